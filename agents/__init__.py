@@ -1,0 +1,1 @@
+"""The Kafka runtime: it feeds the engine from topics, and keeps its state safe."""

@@ -1,0 +1,1 @@
+"""The risk library. It knows nothing of Kafka."""

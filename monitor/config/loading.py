@@ -1,0 +1,97 @@
+"""Settings come from flags, then TAILWATCH_* variables, then a TOML file."""
+
+import codecs
+import difflib
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_settings import BaseSettings, EnvSettingsSource
+
+from monitor.config.settings import Settings, explain
+from monitor.errors import TailwatchError
+
+DEFAULT_FILE = Path("tailwatch.toml")
+_PREFIX = "TAILWATCH_"
+_MAX_FILE_BYTES = 16 << 20
+
+
+def load_settings(config: Path | None = None, **flags: Any) -> Settings:
+    """Merge the three sources. A flag that is None was not given."""
+    if config is None and os.environ.get(f"{_PREFIX}CONFIG"):
+        config = Path(os.environ[f"{_PREFIX}CONFIG"])
+    if config is None and DEFAULT_FILE.is_file():
+        config = DEFAULT_FILE
+    given = {key: value for key, value in flags.items() if value is not None}
+    return validate(_merge(_merge(read_file(config) if config else {}, _variables()), given))
+
+
+def validate(values: dict[str, Any]) -> Settings:
+    """Settings from plain values, or an error that names the key."""
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        raise TailwatchError(explain(error)) from None
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    """A configuration file's values, with history paths taken from the file's own folder."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_FILE_BYTES + 1)
+        if len(raw) > _MAX_FILE_BYTES:
+            raise TailwatchError(f"{path} is over 16 MB; is it really a configuration?")
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        values = tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise TailwatchError(
+            f"cannot read the configuration {path}: {error.strerror}. `tailwatch init` writes one"
+        ) from None
+    except UnicodeDecodeError:
+        raise TailwatchError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise TailwatchError(f"{path} is not valid TOML: {error}") from None
+    history = values.get("history")
+    if isinstance(history, str | list):
+        names = [history] if isinstance(history, str) else history
+        values["history"] = [path.parent / str(name) for name in names]
+    return values
+
+
+class _Variables(EnvSettingsSource):
+    def decode_complex_value(self, field_name: str, field: Any, value: Any) -> Any:
+        """Leave "a,b" for the field to split; only what opens like JSON is JSON."""
+        if isinstance(value, str) and not value.lstrip().startswith(("[", "{")):
+            return value
+        return super().decode_complex_value(field_name, field, value)
+
+
+class _Shape(Settings, BaseSettings):  # type: ignore[misc]
+    """Tells pydantic-settings which variables to look for."""
+
+
+def _variables() -> dict[str, Any]:
+    known = [name.upper() for name in (*Settings.model_fields, "config")]
+    for name in os.environ:
+        key = name.removeprefix(_PREFIX).partition("__")[0]
+        if name.startswith(_PREFIX) and key not in known:
+            # Only near misses are errors: orchestrators set variables named after a service.
+            close = difflib.get_close_matches(key.replace("_", "", 1), known, n=1, cutoff=0.8)
+            if close:
+                raise TailwatchError(f"unknown variable {name}; did you mean {_PREFIX}{close[0]}?")
+    try:
+        return _Variables(
+            _Shape, env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True
+        )()
+    except ValueError as error:
+        raise TailwatchError(f"a {_PREFIX}* variable is not valid JSON: {error}") from None
+
+
+def _merge(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(under)
+    for key, value in over.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merge(merged[key], value) if both_tables else value
+    return merged

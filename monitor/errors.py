@@ -1,0 +1,5 @@
+"""The one error that users are meant to see."""
+
+
+class TailwatchError(ValueError):
+    """A mistake in settings or input. The message names the cause and the mend."""

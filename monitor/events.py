@@ -1,0 +1,132 @@
+"""What Tailwatch publishes. Losses are positive; what is undefined is written as null."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+Side = Literal["long", "short"]
+Status = Literal["warming", "live", "degraded"]
+Severity = Literal["info", "warning", "critical"]
+
+SIDES: tuple[Side, Side] = ("long", "short")
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def moment(ts: float) -> datetime:
+    """Seconds since 1970, which is how time is held inside, as the UTC time that events carry."""
+    return _EPOCH + timedelta(seconds=ts)
+
+
+def iso(ts: float) -> str:
+    """Seconds since 1970 as ISO 8601 text, for ids and messages."""
+    return moment(ts).isoformat().replace("+00:00", "Z")
+
+
+class Event(Struct, frozen=True, kw_only=True, gc=False, tag_field="type"):
+    """The same input always gives the same `id`, so a consumer drops repeats by it."""
+
+    version: int = 1
+    id: str
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    def to_json(self) -> bytes:
+        return msgspec.json.encode(self)
+
+
+class Risk(Struct, frozen=True, gc=False):
+    """The next bar's VaR and ES for one side and level, and the price at which VaR is breached."""
+
+    side: Side
+    confidence: float
+    var: float
+    es: float
+    var_price: float
+
+
+class HorizonRisk(Struct, frozen=True, gc=False):
+    """VaR and ES over the next `bars` bars."""
+
+    bars: int
+    side: Side
+    confidence: float
+    var: float
+    es: float
+
+
+class Breach(Struct, frozen=True, gc=False):
+    """A bar that closed beyond its VaR: one entry of the backtest record."""
+
+    side: Side
+    confidence: float
+    var: float
+    loss: float
+    probability: float
+
+
+class Forecast(Event, frozen=True, kw_only=True, tag="forecast"):
+    """The bar that ended at `as_of`, and the risk of the next one."""
+
+    symbol: str
+    bar: str
+    as_of: datetime
+    price: float
+    return_: float | None = msgspec.field(name="return")
+    status: Status
+    model: str
+    mean: float
+    volatility: float
+    risk: tuple[Risk, ...]
+    reason: str | None = None
+    returns: Literal["log", "absolute"] = "log"
+    # The closed bar against the previous forecast, which a gap in the feed widens by `stretch`.
+    stretch: float = 1.0
+    residual: float | None = None
+    breaches: tuple[Breach, ...] = ()
+    horizons: tuple[HorizonRisk, ...] = ()
+
+    def at(self, confidence: float, side: Side = "long") -> Risk:
+        """The risk at one of the configured levels."""
+        for risk in self.risk:
+            if risk.confidence == confidence and risk.side == side:
+                return risk
+        raise KeyError(f"no {side} forecast at confidence {confidence}")
+
+
+class Alert(Event, frozen=True, kw_only=True, tag="alert"):
+    """Something a person may want to know. Fields that its `kind` has no use for are null."""
+
+    kind: str
+    severity: Severity
+    symbol: str | None
+    ts: datetime
+    message: str
+    bar: str | None = None
+    side: Side | None = None
+    confidence: float | None = None
+    price: float | None = None
+    var: float | None = None
+    var_price: float | None = None
+    loss: float | None = None
+    probability: float | None = None
+    might_be: str | None = None
+    zone: str | None = None
+    group: str | None = None
+    book: str | None = None
+    members: tuple[str, ...] | None = None
+
+
+class Rejected(Event, frozen=True, kw_only=True, tag="rejected"):
+    """Input that was not used. `code` is for machines, `reason` for people."""
+
+    code: str
+    reason: str
+    message: str | None
+    symbol: str | None = None
+    encoding: Literal["text", "base64"] = "text"
+    truncated: bool = False

@@ -1,0 +1,1 @@
+"""Ticks, bars, calendars, price screening and price files."""

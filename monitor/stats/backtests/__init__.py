@@ -1,0 +1,1 @@
+"""Tests and scores of VaR and ES forecasts."""

@@ -1,0 +1,1 @@
+"""How the tails of several series move together."""

@@ -1,0 +1,1 @@
+"""Extreme-value estimators for one series."""

@@ -1,0 +1,1 @@
+"""Conditional mean and variance filters."""

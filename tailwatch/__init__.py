@@ -1,0 +1,1 @@
+"""Tailwatch: next-bar value at risk and expected shortfall from a stream of prices."""

@@ -1,0 +1,51 @@
+"""The `tailwatch` command line."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from monitor.errors import TailwatchError
+from tailwatch.options import with_flag_groups
+
+# Each command is the function of its name in the module of its name.
+COMMANDS = {
+    "With no broker": ("demo", "replay", "prices"),
+    "On Kafka": ("init", "check", "run", "feed", "tail"),
+    "Studies": ("backtest", "dependence", "stress", "analyze", "allocate"),
+}
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="A streaming tail-risk monitor: price ticks in; VaR, ES and alerts out.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for panel, names in COMMANDS.items():
+        for name in names:
+            if find_spec(f"tailwatch.commands.{name}") is None:
+                continue
+            command = getattr(import_module(f"tailwatch.commands.{name}"), name)
+            app.command(name, rich_help_panel=panel)(with_flag_groups(command))
+    app.callback()(lambda: None)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake is one message and exit status 2."""
+    # The matrices are tiny, so BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(arguments, prog_name="tailwatch")
+    except TailwatchError as error:
+        print(f"tailwatch: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"tailwatch: {error.filename}: {error.strerror}", file=sys.stderr)
+        sys.exit(2)

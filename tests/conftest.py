@@ -1,0 +1,55 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import hypothesis
+import pytest
+
+from tailwatch.cli import main
+from tests.support.parts import missing
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real market data and reference values."""
+    folder = os.environ.get("TAILWATCH_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        missing("TAILWATCH_REFERENCE_DATA does not name the reference data folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def reference(data):
+    return json.loads((data / "reference" / "reference.json").read_text())
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
