@@ -1,0 +1,75 @@
+"""Ways to pick the extremes out of a series, and the checks that every method starts with."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.errors import TailwatchError
+from monitor.stats.arrays import Floats
+
+FEWEST_EXTREMES = 10
+_FEWEST_DISTINCT = 5
+
+
+def checked(values: ArrayLike, what: str = "values", fewest: int = FEWEST_EXTREMES) -> Floats:
+    """The values as an array, once they are known to be finite, many and varied enough to fit."""
+    sample = np.asarray(values, dtype=np.float64)
+    if sample.ndim != 1:
+        raise TailwatchError(f"the {what} have shape {sample.shape}: give one column of numbers")
+    if not np.isfinite(sample).all():
+        raise TailwatchError(f"some of the {what} are missing or infinite: drop those first")
+    if sample.size < fewest:
+        raise TailwatchError(
+            f"too little data: {sample.size} {what}, and at least {fewest} are needed"
+        )
+    distinct = count_distinct(sample)
+    if distinct == 1:
+        raise TailwatchError(
+            f"the {what} are constant (all tied at {sample[0] + 0.0:g}), so there is no tail "
+            "to fit: use a series that moves"
+        )
+    if distinct < _FEWEST_DISTINCT:
+        raise TailwatchError(
+            f"too many ties: the {sample.size} {what} take only {distinct} distinct values; "
+            "use data with more digits, or longer bars"
+        )
+    return sample
+
+
+def count_distinct(sample: Floats) -> int:
+    """How many values differ by more than rounding: equal returns seldom agree to the last bit."""
+    gaps = np.diff(np.sort(sample))
+    return 1 + int(np.count_nonzero(gaps > 1e-9 * np.median(np.abs(sample))))
+
+
+def exceeding(losses: Floats, threshold: float) -> Floats:
+    """The losses above the threshold, in their order in time."""
+    if not np.isfinite(threshold):
+        raise TailwatchError(f"the threshold is {threshold}: give a finite number")
+    above = losses[losses > threshold]
+    if above.size < FEWEST_EXTREMES:
+        enough = np.sort(losses)[-FEWEST_EXTREMES:][0]
+        cause = (
+            f"the threshold {threshold:g} leaves only {above.size} of {losses.size} losses above it"
+            if above.size
+            else f"the threshold {threshold:g} is at or above all the data "
+            f"(the largest loss is {losses.max():g})"
+        )
+        raise TailwatchError(
+            f"{cause}; a fit needs {FEWEST_EXTREMES} exceedances, so set it below {enough:g}"
+        )
+    return checked(above, f"losses above {threshold:g}")
+
+
+def block_maxima(losses: ArrayLike, block: int) -> Floats:
+    """The largest loss of each run of `block` bars. The oldest bars are dropped if some must be."""
+    sample = checked(losses, "losses")
+    if block < 1:
+        raise TailwatchError(f"a block of {block} bars is empty: give a length of 1 or more")
+    blocks = sample.size // block
+    if blocks < FEWEST_EXTREMES:
+        raise TailwatchError(
+            f"too few blocks: {sample.size} losses fill {blocks} blocks of {block}, and a fit "
+            f"needs {FEWEST_EXTREMES}; use shorter blocks or a longer series"
+        )
+    maxima: Floats = sample[sample.size % block :].reshape(blocks, block).max(axis=1)
+    return maxima
