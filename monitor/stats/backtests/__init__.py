@@ -1,1 +1,1 @@
-"""Tests and scores of VaR and ES forecasts."""
+"""Tests of VaR and ES forecasts against what happened. A loss is positive."""

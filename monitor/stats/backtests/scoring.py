@@ -1,0 +1,39 @@
+"""Which of two models forecasts better?"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.stats.arrays import Floats
+from monitor.stats.backtests.coverage import NO_EVIDENCE, Evidence
+
+
+def fz0_loss(losses: ArrayLike, var: ArrayLike, es: ArrayLike, confidence: float) -> Floats:
+    """Each bar's joint loss of VaR and ES (Patton, Ziegel and Chen 2019). Lower is better.
+
+    1{y > v}(y − v)/(p·e) + v/e + ln e − 1, with p = 1 − confidence. A change of unit adds a
+    constant; published figures are for losses in percent.
+    """
+    loss, quantile, shortfall = (np.asarray(each, dtype=float) for each in (losses, var, es))
+    beyond = np.maximum(loss - quantile, 0) / (1 - confidence)
+    return np.asarray((beyond + quantile) / shortfall + np.log(shortfall) - 1)
+
+
+def diebold_mariano_test(differences: ArrayLike) -> Evidence:
+    """Is the mean difference of two models' losses zero (Diebold and Mariano 1995)?
+
+    The mean over its Newey-West standard error, with ⌊4(n/100)^(2/9)⌋ lags, against the normal
+    on both sides. For first minus second, a negative statistic favours the first.
+    """
+    values = np.asarray(differences, dtype=float)
+    if values.size < 2:
+        return NO_EVIDENCE
+    centred = values - values.mean()
+    lags = int(4 * (values.size / 100) ** (2 / 9))
+    squares = centred @ centred + 2 * sum(
+        (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, lags + 1)
+    )
+    # Two models can differ by the same amount on every bar, or by rounding alone.
+    score = float(values.sum() / math.sqrt(max(squares, values.size * 1e-18)))
+    return Evidence(score, math.erfc(abs(score) / math.sqrt(2)))
