@@ -1,0 +1,1 @@
+"""Groups and books: everything that needs more than one instrument."""

@@ -1,0 +1,1 @@
+"""The risk of several positions together, in money."""
