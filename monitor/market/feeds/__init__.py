@@ -1,0 +1,1 @@
+"""Messages of a live feed, turned into ticks."""

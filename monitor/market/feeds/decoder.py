@@ -1,0 +1,86 @@
+"""The bytes of a Kafka record, turned into ticks. This is the worker's hot path."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Annotated, Any
+
+import msgspec
+
+from monitor.config.feed import FeedSettings
+from monitor.market.feeds.mapping import Decoded, FieldMapping
+from monitor.market.feeds.messages import MAX_DEPTH, MAX_TICKS, check_size, parse
+from monitor.market.feeds.values import EARLIEST, EPOCH_LIMIT, LATEST, Unusable, from_epoch
+from monitor.market.ticks import MAX_SYMBOL_LENGTH, Refusal, Tick
+
+# A message no longer than this cannot break a limit on size or depth.
+_SURELY_SMALL = 2 * MAX_DEPTH
+_SMALLEST_MILLISECONDS, _SMALLEST_MICROSECONDS = EPOCH_LIMIT, EPOCH_LIMIT * 1000
+
+
+class TickDecoder:
+    """Decodes the messages of one feed.
+
+    A flat message is first tried as a typed struct. Whatever that path is unsure of goes to the
+    general one, which alone decides what is refused.
+    """
+
+    def __init__(self, feed: FeedSettings) -> None:
+        self._mapping = FieldMapping(feed)
+        self._typed = _typed_decoder(feed)
+
+    def decode(self, value: bytes | None, key: bytes | None, received: float) -> Sequence[Decoded]:
+        """The message's ticks, splits and refusals; nothing for a heartbeat. Never raises."""
+        if value is None:
+            return ()
+        try:
+            if len(value) > _SURELY_SMALL:
+                check_size(value)
+            if self._typed is not None:
+                try:
+                    typed = self._typed(value)
+                except (ValueError, RecursionError):
+                    pass
+                else:
+                    if type(typed) is not list:
+                        if tick := _plain_tick(typed):
+                            return (tick,)
+                    elif all(ticks := list(map(_plain_tick, typed))):
+                        return ticks  # type: ignore[return-value]  # None is ruled out.
+            return self._mapping.read(parse(value), key, received)
+        except Unusable as fault:
+            return (Refusal(fault.code, fault.reason),)
+
+
+def _plain_tick(typed: Any) -> Tick | None:
+    """The tick, if it is beyond doubt."""
+    symbol, ts = typed.symbol, typed.ts
+    if type(ts) is datetime:
+        ts = ts.timestamp()
+    elif _SMALLEST_MILLISECONDS <= ts < _SMALLEST_MICROSECONDS:
+        ts /= 1000
+    elif 0 <= ts < _SMALLEST_MILLISECONDS:
+        ts /= 1
+    elif 0 < ts < 1e20:
+        ts = from_epoch(ts, "auto")
+    else:
+        return None
+    if EARLIEST <= ts < LATEST and symbol.isprintable() and not symbol.isspace():
+        return symbol, ts, typed.price
+    return None
+
+
+def _typed_decoder(feed: FeedSettings) -> Callable[[bytes], Any] | None:
+    """A decoder into structs, for feeds whose three fields are at the top of the message."""
+    names = {"symbol": feed.symbol, "ts": feed.time, "price": feed.price}
+    flat = all(name.isidentifier() for name in names.values()) and len(set(names.values())) == 3
+    if not flat or feed.ticks or feed.where or feed.bid or feed.time_unit != "auto":
+        return None
+    fields: list[Any] = [
+        ("symbol", Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_SYMBOL_LENGTH)]),
+        ("ts", Annotated[datetime, msgspec.Meta(tz=True)] | int | float),
+        ("price", float),
+    ]
+    tick: Any = msgspec.defstruct("TypedTick", fields, rename=names, gc=False)
+    return msgspec.json.Decoder(
+        tick | Annotated[list[tick], msgspec.Meta(max_length=MAX_TICKS)]
+    ).decode

@@ -1,0 +1,135 @@
+"""Ticks from a parsed message of any shape, as the feed's settings describe it."""
+
+from operator import itemgetter
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from monitor.config.feed import FROM_KEY, FROM_RECORD, FeedSettings
+from monitor.market.feeds.messages import ABSENT, MAX_TICKS, FieldFinder
+from monitor.market.feeds.values import Unusable, midpoint, shown, to_number, to_symbol, to_time
+from monitor.market.ticks import Refusal, Split, Tick
+
+Decoded = Tick | Split | Refusal
+
+# Well beyond any split on record, and far from overflowing a price.
+_MAX_SPLIT = 1e9
+
+
+class FieldMapping:
+    """Finds each tick in a message, and judges it apart from the others."""
+
+    def __init__(self, feed: FeedSettings) -> None:
+        self._feed = feed
+        self._zone = ZoneInfo(feed.timezone)
+        names = ("symbol", "time", "price", "bid", "ask")
+        self._fields = {name: FieldFinder(path) for name in names if (path := getattr(feed, name))}
+        self._envelope = FieldFinder(feed.ticks) if feed.ticks else None
+        self._where = [(FieldFinder(path), values) for path, values in feed.where.items()]
+        self._positional = self._fields["bid" if feed.bid else "price"].steps[0].isdecimal()
+
+    def read(self, message: Any, key: bytes | None, received: float) -> list[Decoded]:
+        """Everything in the message. Raises Unusable only if it holds too many ticks."""
+        decoded: list[Decoded] = []
+        for tick, envelope in self._unwrap(message):
+            if self._is_split(tick) or self._is_wanted(tick, envelope):
+                decoded.append(self._read_tick(tick, envelope, key, received))
+        if self._envelope and len(decoded) > 1:
+            return _oldest_first(decoded)
+        return decoded
+
+    def _unwrap(self, message: Any) -> list[tuple[Any, Any]]:
+        """Each tick with its envelope. A message without the envelope stands for itself."""
+        if self._envelope is None:
+            pairs = [(tick, tick) for tick in self._items(message)]
+        else:
+            positional = self._envelope.steps[0].isdecimal()
+            envelopes = message if type(message) is list and not positional else [message]
+            pairs = [
+                (tick, envelope)
+                for envelope in envelopes[: MAX_TICKS + 1]
+                for found in self._envelope.find_all(envelope) or [envelope]
+                for tick in self._items(found)
+            ]
+        if len(pairs) > MAX_TICKS or (type(message) is list and len(message) > MAX_TICKS):
+            raise Unusable("too_large", f"the message holds over {MAX_TICKS:,} ticks; split it")
+        return pairs
+
+    def _items(self, node: Any) -> list[Any]:
+        if type(node) is not list:
+            return [node]
+        is_one_tick = self._positional and node and type(node[0]) is not list
+        return [node] if is_one_tick else node[: MAX_TICKS + 1]
+
+    def _is_wanted(self, tick: Any, envelope: Any) -> bool:
+        return all(finder.find(tick, envelope) in values for finder, values in self._where)
+
+    @staticmethod
+    def _is_split(tick: Any) -> bool:
+        """A split has the same three fields on every feed, as vendors' trades have none."""
+        return type(tick) is dict and tick.get("split") is not None and "price" not in tick
+
+    def _read_tick(self, tick: Any, envelope: Any, key: bytes | None, received: float) -> Decoded:
+        symbol = None
+        try:
+            if type(tick) is not dict and not (self._positional and type(tick) is list):
+                raise Unusable("malformed", f"a tick is a JSON object, not {shown(tick)}")
+            is_split = self._is_split(tick)
+            native = is_split and "symbol" in tick and "ts" in tick
+            symbol = to_symbol(tick["symbol"] if native else self._symbol(tick, envelope, key))
+            ts = self._to_time(tick["ts"]) if native else self._time(tick, envelope, received)
+            if is_split:
+                return Split(symbol, ts, _ratio(tick["split"]))
+            return symbol, ts, self._price(tick, envelope)
+        except Unusable as fault:
+            return Refusal(fault.code, fault.reason, symbol)
+
+    def _field(self, name: str, tick: Any, envelope: Any) -> Any:
+        finder = self._fields[name]
+        value = finder.find(tick, envelope)
+        if value is ABSENT:
+            raise Unusable(
+                "malformed",
+                f"the tick has no {finder.path!r}; set feed.{name} to the path of its {name},"
+                " or feed.where to skip such messages",
+            )
+        return value
+
+    def _symbol(self, tick: Any, envelope: Any, key: bytes | None) -> Any:
+        if self._feed.symbol != FROM_KEY:
+            return self._field("symbol", tick, envelope)
+        if key is None:
+            raise Unusable("bad_symbol", f"the record has no key, and feed.symbol is {FROM_KEY}")
+        return key.decode("utf-8", "surrogateescape")
+
+    def _time(self, tick: Any, envelope: Any, received: float) -> float:
+        if self._feed.time == FROM_RECORD:
+            return to_time(received, "s", self._zone)
+        return self._to_time(self._field("time", tick, envelope))
+
+    def _to_time(self, value: Any) -> float:
+        return to_time(value, self._feed.time_unit, self._zone)
+
+    def _price(self, tick: Any, envelope: Any) -> float:
+        if self._feed.bid is None:
+            return to_number(self._field("price", tick, envelope), "price")
+        bid = to_number(self._field("bid", tick, envelope), "bid", "bad_quote")
+        ask = to_number(self._field("ask", tick, envelope), "ask", "bad_quote")
+        return midpoint(bid, ask, self._feed.max_spread)
+
+
+def _ratio(value: Any) -> float:
+    ratio = to_number(value, "split", "malformed")
+    if not 1 / _MAX_SPLIT <= ratio <= _MAX_SPLIT:
+        raise Unusable(
+            "malformed", f"the split {ratio:g} is not a count of new shares for each old one"
+        )
+    return ratio
+
+
+def _oldest_first(decoded: list[Decoded]) -> list[Decoded]:
+    """An envelope may list its trades newest first, which would make all but one of them late."""
+    ticks = [item for item in decoded if isinstance(item, tuple)]
+    if ticks and ticks[0][1] > ticks[-1][1] and len({tick[0] for tick in ticks}) == 1:
+        ticks.reverse()
+    others = [item for item in decoded if not isinstance(item, tuple)]
+    return [*others, *sorted(ticks, key=itemgetter(1))]

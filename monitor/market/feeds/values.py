@@ -1,0 +1,125 @@
+"""What counts as a symbol, a time, a price and a quote."""
+
+import math
+import re
+import reprlib
+from datetime import UTC, datetime, tzinfo
+
+import msgspec
+
+from monitor.market.ticks import MAX_SYMBOL_LENGTH, RejectionCode
+
+EARLIEST = datetime(1700, 1, 1, tzinfo=UTC).timestamp()
+LATEST = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
+PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# An epoch is in the coarsest unit that keeps it under this many seconds: the year 5138.
+EPOCH_LIMIT = 10**11
+
+_NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_LONGEST_VALUE = 64
+
+
+class Unusable(Exception):
+    """A value that spoils its tick."""
+
+    def __init__(self, code: RejectionCode, reason: str) -> None:
+        self.code = code
+        self.reason = reason
+
+
+def shown(value: object) -> str:
+    """A value, short and printable enough for a message."""
+    return reprlib.repr(value)
+
+
+def to_symbol(value: object) -> str:
+    """Any text that can be a label. Whole numbers pass, as some exchanges number their stocks."""
+    symbol = str(value) if type(value) is int else value
+    if not isinstance(symbol, str):
+        raise Unusable("bad_symbol", f"the symbol {shown(value)} is not text")
+    if not symbol.strip():
+        raise Unusable("bad_symbol", "the symbol is empty")
+    if len(symbol) > MAX_SYMBOL_LENGTH:
+        raise Unusable("bad_symbol", f"the symbol is over {MAX_SYMBOL_LENGTH} characters long")
+    if _NOT_TEXT.search(symbol):
+        raise Unusable(
+            "bad_symbol", f"the symbol {shown(symbol)} holds a control character or broken Unicode"
+        )
+    return symbol
+
+
+def to_number(value: object, name: str, code: RejectionCode = "bad_price") -> float:
+    """A finite number, from a JSON number or a string that holds one."""
+    number = math.nan
+    if type(value) is float:
+        number = value
+    elif type(value) is int and abs(value) < 1e300:
+        number = float(value)
+    elif isinstance(value, str) and _is_number(value.strip()):
+        number = float(value.strip())
+    if not math.isfinite(number):
+        raise Unusable(code, f"the {name} {shown(value)} is not a finite number")
+    return number
+
+
+def to_time(value: object, unit: str, zone: tzinfo) -> float:
+    """Seconds since 1970 from ISO 8601 or an epoch. A date alone is midnight UTC."""
+    if isinstance(value, str):
+        text = value.strip()
+        compact_date = len(text) == 8 and text.isdigit() and unit == "auto"
+        if compact_date or not _is_number(text):
+            ts = _from_iso(text, zone)
+        else:
+            ts = from_epoch(int(text) if text.isdigit() else float(text), unit)
+    else:
+        number = to_number(value, "time", "bad_time")
+        ts = from_epoch(value if isinstance(value, int) else number, unit)
+    if not EARLIEST <= ts < LATEST:
+        raise Unusable("bad_time", f"the time {shown(value)} is outside the years 1700 to 9000")
+    return ts
+
+
+def from_epoch(count: float, unit: str) -> float:
+    """Seconds from a count of `unit`, or of the unit that its size suggests."""
+    if unit != "auto":
+        return count / PER_SECOND[unit]
+    size = abs(count)
+    for per_second in PER_SECOND.values():
+        if size < EPOCH_LIMIT * per_second:
+            break
+    return count / per_second
+
+
+def midpoint(bid: float, ask: float, max_spread: float) -> float:
+    """The price of a two-sided quote that someone could trade on."""
+    middle = bid / 2 + ask / 2
+    if max_spread and (bid <= 0 or ask <= 0):
+        fault = "has a side at or below zero"
+    elif bid > ask:
+        fault = "is crossed"
+    elif max_spread and ask - bid > max_spread * middle:
+        fault = f"is wider than feed.max_spread, {max_spread:g} of its midpoint"
+    else:
+        return middle
+    raise Unusable("bad_quote", f"the quote {bid:.10g} / {ask:.10g} {fault}")
+
+
+def _is_number(text: str) -> bool:
+    return len(text) <= _LONGEST_VALUE and _NUMBER.fullmatch(text) is not None
+
+
+def _from_iso(text: str, zone: tzinfo) -> float:
+    try:
+        try:
+            # First, so that nanoseconds round just as they do in a typed message.
+            moment = msgspec.convert(text, datetime)
+        except ValueError:
+            moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise Unusable(
+            "bad_time", f"the time {shown(text)} is neither ISO 8601 nor an epoch"
+        ) from None
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=UTC if len(text) <= len("2000-01-01") else zone)
+    return moment.timestamp()
