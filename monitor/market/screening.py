@@ -1,0 +1,125 @@
+"""Telling a bad print or a split from a crash. When in doubt it is a crash."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from monitor.stats.arrays import Floats
+
+# Prices within this share of a common anchor can never be a jump apart.
+CALM_BAND = 0.15
+
+_JUMP = math.log(1.4)
+_ABSURD = math.log(9.2)
+_SPLITS = (3, 4, 5, 6, 7, 8)
+_NEAR = 0.08
+_BACK = 0.1  # The share of a jump that may remain for it to count as undone.
+
+
+class Verdict(Enum):
+    ORDINARY = "ordinary"
+    DOUBTFUL = "a jump that is taken as real"
+    SUSPECT = "set aside until the next print"
+    SHIFTED = "a second print at a suspect level: the unit has changed"
+    REVERSED = "back where it was: the doubtful print before it was bad"
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    verdict: Verdict
+    might_be: str | None = None
+
+
+_ORDINARY = Finding(Verdict.ORDINARY)
+
+
+class Screen:
+    """Judges each print against the last accepted one."""
+
+    def __init__(self) -> None:
+        self._suspect: float | None = None
+        self._before_jump: float | None = None
+        self._flips = False  # This feed has shown a halving or doubling that was no trade.
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether an ordinary print would leave the screen as it is."""
+        return self._suspect is None and self._before_jump is None
+
+    def judge(self, last: float, price: float, after_break: bool) -> Finding:
+        """`after_break`: the market may have been closed since `last`, as it is for a split."""
+        suspect, self._suspect = self._suspect, None
+        before, self._before_jump = self._before_jump, None
+        move = math.log(price / last)
+        size = abs(move)
+        if before is not None and abs(math.log(price / before)) < _BACK * size:
+            self._flips = self._flips or _near(size, 2)
+            return Finding(Verdict.REVERSED)
+        if size < _JUMP:
+            return _ORDINARY
+        might_be = _explanation(move)
+        artefact = size > _ABSURD or (after_break and any(_near(size, n) for n in _SPLITS))
+        if suspect is not None and abs(math.log(price / suspect)) < _JUMP:
+            if artefact:
+                return Finding(Verdict.SHIFTED, might_be)
+        elif artefact or (self._flips and _near(size, 2)):
+            self._suspect = price
+            return Finding(Verdict.SUSPECT, might_be)
+        self._before_jump = last
+        return Finding(Verdict.DOUBTFUL, might_be)
+
+    def is_jump(self, last: float, price: float) -> bool:
+        return abs(math.log(price / last)) >= _JUMP
+
+    def forget(self) -> None:
+        """The prices that it remembers are in a unit that is gone."""
+        self._suspect = self._before_jump = None
+
+    def state(self) -> list[Any]:
+        return [self._suspect, self._before_jump, self._flips]
+
+    def restore(self, state: list[Any]) -> None:
+        self._suspect, self._before_jump, self._flips = state
+
+
+def _near(size: float, factor: float) -> bool:
+    return abs(size - math.log(factor)) < _NEAR
+
+
+def _explanation(move: float) -> str:
+    factor = min((1.5, 2, *_SPLITS, 10, 20, 25, 50, 100, 1000), key=lambda n: _gap(move, n))
+    if _gap(move, factor) >= _NEAR:
+        return "a bad print"
+    new, old = (3, 2) if factor == 1.5 else (factor, 1)
+    split = f"a {new}-for-{old} split" if move < 0 else f"a {old}-for-{new} reverse split"
+    unit = ", a change of unit" if factor in (10, 100, 1000) else ""
+    return f"{split}{unit} or a bad print"
+
+
+def _gap(move: float, factor: float) -> float:
+    return abs(abs(move) - math.log(factor))
+
+
+def screened_returns(prices: Floats) -> Floats:
+    """Log returns between closes, NaN where the screen finds a bad print or a split.
+
+    The result is one shorter than `prices`. A return after a bad print starts from the last good one.
+    """
+    returns = np.full(max(len(prices) - 1, 0), np.nan)
+    screen, last, before = Screen(), math.nan, math.nan
+    for index, price in enumerate(prices.tolist(), start=-1):
+        if not 0 < price < math.inf:
+            continue
+        verdict = screen.judge(last, price, True).verdict if last > 0 else Verdict.SHIFTED
+        if verdict is Verdict.SUSPECT:
+            continue
+        if verdict is Verdict.REVERSED:
+            returns[np.flatnonzero(np.isfinite(returns))[-1]] = np.nan
+            last = before
+        if verdict is not Verdict.SHIFTED:
+            returns[index] = math.log(price / last)
+        before, last = last, price
+    return returns

@@ -1,0 +1,96 @@
+"""The time-of-day volatility factor, after Engle and Sokalska (2012)."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+
+from monitor.config.section import DAY
+
+# Slots of the bars that span a closed market. They index the end of the table.
+NIGHT, LUNCH = -1, -2
+
+_SHORTEST_BUCKET = 300
+_DAILY_DECAY = 0.98
+_NEIGHBOURS = np.array([1.0, 2.0, 4.0, 2.0, 1.0]) / 4
+_PRIOR_DAYS = 1.0
+_FEWEST_BARS = 3
+# One crash must not mark its time of day for months.
+_CAP, _GAP_CAP = 4.0, 5.0
+
+
+class Seasonality:
+    """How large each slot's returns are against an ordinary bar's, learned from finished days.
+
+    A slot's factor is an exponentially weighted mean of |return| over its day's mean |return|,
+    smoothed over neighbouring slots. The night and the lunch break stand alone, and use the root
+    mean square because their returns have the heavier tails.
+    """
+
+    def __init__(self, length: int) -> None:
+        self._bucket = max(length, _SHORTEST_BUCKET)
+        self._slots = -(-DAY // self._bucket)
+        # A night is worth about two hours of trading until the data say otherwise.
+        self._gap_priors = (1800 / length + 1) ** 0.5, (7200 / length + 1) ** 0.5
+        # Single precision halves what ten thousand symbols hold and snapshot.
+        zeros = bytes(4 * (self._slots + 2))
+        self._sizes, self._counts = array("f", zeros), array("f", zeros)  # Today's.
+        self._totals, self._weights = array("f", zeros), array("f", zeros)
+        self._day = 0.0
+        self._factors = array("f", [1.0] * self._slots + list(self._gap_priors))
+
+    def get(self, slot: int) -> float:
+        return self._factors[self._index(slot)]
+
+    def begin(self, day: float) -> None:
+        """Move on to a trading day, learning from the one before."""
+        if day != self._day:
+            self._day = day
+            self._learn()
+
+    def update(self, slot: int, value: float) -> None:
+        index = self._index(slot)
+        self._sizes[index] += abs(value)
+        self._counts[index] += 1
+
+    def state(self) -> list[Any]:
+        return [self._day, *(column.tobytes() for column in self._columns())]
+
+    def restore(self, state: list[Any]) -> None:
+        self._day = state[0]
+        for column, stored in zip(self._columns(), state[1:], strict=True):
+            column[:] = array("f", stored)
+
+    def _columns(self) -> tuple["array[float]", ...]:
+        return self._sizes, self._counts, self._totals, self._weights, self._factors
+
+    def _index(self, slot: int) -> int:
+        return slot if slot < 0 else min(slot // self._bucket, self._slots - 1)
+
+    def _learn(self) -> None:
+        sizes, counts, totals, weights, factors = (
+            np.frombuffer(column, np.float32) for column in self._columns()
+        )
+        day, gaps = slice(None, LUNCH), slice(LUNCH, None)
+        if counts[day].sum() >= _FEWEST_BARS and sizes[day].any():
+            # Dividing by the factors keeps a half day, or a part of one, from looking wild.
+            level = sizes[day].sum() / (counts[day] * factors[day]).sum()
+            relative = sizes / np.maximum(counts, 1) / level
+            totals *= _DAILY_DECAY
+            weights *= _DAILY_DECAY
+            totals[day] += np.minimum(relative[day], _CAP * factors[day])
+            totals[gaps] += np.minimum(relative[gaps], _GAP_CAP * factors[gaps]) ** 2
+            weights += counts > 0
+            smooth = (_smoothed(totals[day]) + _PRIOR_DAYS) / (
+                _smoothed(weights[day]) + _PRIOR_DAYS
+            )
+            usual = np.average(smooth, weights=weights[day])
+            factors[day] = smooth / usual
+            squares = totals[gaps] + _PRIOR_DAYS * np.square(self._gap_priors)
+            factors[gaps] = np.sqrt(squares / (weights[gaps] + _PRIOR_DAYS)) / usual
+        sizes[:] = counts[:] = 0
+
+
+def _smoothed(values: Any) -> Any:
+    reach = len(_NEIGHBOURS) // 2
+    return np.convolve(values, _NEIGHBOURS)[reach:-reach]
