@@ -1,0 +1,91 @@
+"""Every test of one series of VaR and ES forecasts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.errors import TailwatchError
+from monitor.stats.arrays import Floats
+from monitor.stats.backtests.coverage import (
+    Evidence,
+    binomial_test,
+    count_breaches,
+    coverage_test,
+    independence_test,
+    kupiec_test,
+)
+from monitor.stats.backtests.duration import DurationEvidence, duration_test
+from monitor.stats.backtests.dynamic_quantile import QuantileEvidence, dynamic_quantile_test
+from monitor.stats.backtests.scoring import fz0_loss
+from monitor.stats.backtests.shortfall import shortfall_test
+from monitor.stats.backtests.zones import BASEL_BARS, Zone, traffic_light
+
+
+@dataclass(frozen=True, slots=True)
+class Assessment:
+    """`zone` is that of the last 250 bars. `loss_to_es` compares the breaches with their ES."""
+
+    confidence: float
+    observations: int
+    breaches: int
+    expected: float
+    breach_rate: float
+    zone: Zone
+    kupiec: Evidence
+    binomial: Evidence
+    independence: Evidence
+    conditional_coverage: Evidence
+    duration: DurationEvidence
+    dynamic_quantile: QuantileEvidence
+    shortfall: Evidence
+    loss_to_es: float | None
+    fz0: float
+
+
+def assess(
+    losses: ArrayLike,
+    var: ArrayLike,
+    es: ArrayLike,
+    confidence: float,
+    volatility: ArrayLike | None = None,
+) -> Assessment:
+    """Judge each bar's loss by the VaR and ES forecast for it, all in one unit, a loss positive.
+
+    `volatility` scales the ES test; without it, ES itself does.
+    """
+    if not 0.5 < confidence < 1:
+        raise TailwatchError(f"confidence must lie between 0.5 and 1, like 0.99; got {confidence}")
+    loss = _series("losses", losses, np.size(losses))
+    quantile, shortfall = _series("var", var, loss.size), _series("es", es, loss.size)
+    scale = shortfall if volatility is None else _series("volatility", volatility, loss.size)
+    if min(shortfall.min(), scale.min()) <= 0:
+        raise TailwatchError("es and volatility must be positive; negate ES given as a return")
+    hits = loss > quantile
+    counts, recent = count_breaches(hits), hits[-BASEL_BARS:]
+    return Assessment(
+        confidence=confidence,
+        observations=counts.observations,
+        breaches=counts.breaches,
+        expected=round(counts.observations * (1 - confidence), 9),
+        breach_rate=counts.breaches / counts.observations,
+        zone=traffic_light(int(recent.sum()), recent.size, confidence),
+        kupiec=kupiec_test(counts, confidence),
+        binomial=binomial_test(counts, confidence),
+        independence=independence_test(counts),
+        conditional_coverage=coverage_test(counts, confidence),
+        duration=duration_test(hits),
+        dynamic_quantile=dynamic_quantile_test(hits, quantile, confidence),
+        shortfall=shortfall_test(loss, quantile, shortfall, scale),
+        loss_to_es=float(np.mean(loss[hits] / shortfall[hits])) if counts.breaches else None,
+        fz0=float(fz0_loss(loss, quantile, shortfall, confidence).mean()),
+    )
+
+
+def _series(name: str, values: ArrayLike, size: int) -> Floats:
+    series = np.asarray(values, dtype=float)
+    if not size or series.shape not in ((), (size,)):
+        raise TailwatchError(f"{name} must hold one number for each bar, and at least one")
+    if not np.isfinite(series).all():
+        raise TailwatchError(f"{name} holds NaN or infinity; drop those bars from every series")
+    return np.broadcast_to(series, size)
