@@ -16,7 +16,7 @@ class InstrumentSettings(ModelSettings):
     """Bar lengths, each with its own forecasts. Unset, files use their own spacing."""
     calendar: str | None = None
     """Trading hours: an exchange code such as XNYS, or 24/7 or 24/5. Unset, nights are learned."""
-    grace: Duration = 2.0
+    grace: Duration = 0.5
     """How long a bar waits for late ticks after its end."""
     returns: Literal["log", "absolute"] = "log"
     """Log returns, or absolute price changes for prices that can reach zero or below."""
@@ -30,8 +30,8 @@ class InstrumentSettings(ModelSettings):
     """Trading time without a tick before a feed is called dead; at least 3 bars. 0 is never."""
     health_window: int = Field(250, ge=20, le=100_000)
     """Bars that the live backtests look back on."""
-    improbable: float = Field(1e-5, gt=0, lt=1)
-    """A loss that the model gave less than this probability is a critical alert."""
+    improbable: float = Field(5e-4, gt=0, lt=1)
+    """A loss with less than this probability of happening in a day is an `extreme_loss`."""
 
     @field_validator("bars")
     @classmethod

@@ -19,7 +19,6 @@ RejectionCode = Literal[
     "late",
     "suspect_price",
     "too_many_symbols",
-    "wrong_partition",
     "internal_error",
 ]
 REJECTION_CODES: tuple[RejectionCode, ...] = get_args(RejectionCode)

@@ -1,0 +1,65 @@
+"""The rules that a tick's time and price must meet before it counts."""
+
+import base64
+import math
+
+import msgspec
+
+from monitor.config.section import DAY
+from monitor.events import Rejected, iso
+from monitor.market.ticks import Refusal
+
+MAX_QUOTED_BYTES = 64 * 1024
+LARGEST_PRICE = 1e15
+_EARLIEST, _LATEST = -8.5e9, 2.2e11  # About the years 1700 and 8940.
+
+
+def refuse_time(ts: float, received: float, skew: float, latest: float) -> Refusal | None:
+    """`latest` is the symbol's newest accepted time."""
+    if not _EARLIEST < ts < _LATEST:
+        return Refusal("bad_time", f"{ts} is not a time in seconds since 1970")
+    if ts > received + skew:
+        return Refusal(
+            "future",
+            f"{iso(ts)} is in the future; mend the sender's clock or time zone, or raise "
+            "max_clock_skew",
+        )
+    if 0 <= ts < DAY and not 0 <= ts - latest < 10 * DAY:
+        return Refusal("bad_time", f"{iso(ts)} is what an unset clock reads; mend the sender")
+    return None
+
+
+def refuse_price(price: float, absolute: bool) -> Refusal | None:
+    if not abs(price) < LARGEST_PRICE:
+        return Refusal("bad_price", f"the price {price} is not a number below 1e15")
+    if price <= 0 and not absolute:
+        return Refusal(
+            "bad_price",
+            f"the price {price:g} has no log return; if this instrument can really trade at or "
+            'below zero, set returns = "absolute" for it',
+        )
+    if price < 1 / LARGEST_PRICE and not absolute:
+        return Refusal("bad_price", f"the price {price:g} is below 1e-15")
+    return None
+
+
+def tick_text(symbol: str, ts: float, price: float) -> bytes:
+    """A tick as it would be sent, for one that came without a message of its own."""
+    when = iso(ts) if _EARLIEST < ts < _LATEST else str(ts)
+    amount = price if math.isfinite(price) else str(price)
+    return msgspec.json.encode({"symbol": symbol, "ts": when, "price": amount})
+
+
+def rejected(key: str, refusal: Refusal, message: bytes | None, symbol: str | None) -> Rejected:
+    """The event for a refusal. It quotes the message as text, or in base64 if it is not UTF-8."""
+    event = Rejected(
+        id=f"rejected:{key}", code=refusal.code, reason=refusal.reason, message=None, symbol=symbol
+    )
+    if message is None:
+        return event
+    quoted, truncated = message[:MAX_QUOTED_BYTES], len(message) > MAX_QUOTED_BYTES
+    try:
+        return msgspec.structs.replace(event, message=quoted.decode(), truncated=truncated)
+    except UnicodeDecodeError:
+        text = base64.b64encode(quoted).decode()
+        return msgspec.structs.replace(event, message=text, encoding="base64", truncated=truncated)

@@ -1,0 +1,126 @@
+"""The one engine behind `demo`, `replay`, `backtest` and `run`: ticks in, events out."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from monitor.config.settings import Settings
+from monitor.engine.admission import refuse_time, rejected, tick_text
+from monitor.engine.instrument import Instrument
+from monitor.engine.warmup import History, warm_up
+from monitor.events import Event, Forecast
+from monitor.market.calendars import get_calendar
+from monitor.market.ticks import Refusal, Split
+
+# A tick, when it arrived, and the message that held it.
+Arrival = tuple[str, float, float, float, bytes | None]
+
+
+class Engine:
+    """Every instrument of one partition, or of one replay."""
+
+    def __init__(self, settings: Settings, history: History | None = None) -> None:
+        self.settings = settings
+        self.instruments: dict[str, Instrument] = {}
+        self.ticks = 0
+        # Forecasts made while warming up, until the caller takes them: books need them too.
+        self.past: list[Forecast] = []
+        self._history = history or {}
+        check_calendars(settings)
+
+    def tick(self, symbol: str, ts: float, price: float, received: float = math.inf) -> list[Event]:
+        return self.consume([(symbol, ts, price, received, None)])
+
+    def consume(self, arrivals: Iterable[Arrival]) -> list[Event]:
+        out: list[Event] = []
+        find, skew, count = self.instruments.get, self.settings.max_clock_skew, 0
+        for symbol, ts, price, received, message in arrivals:
+            count += 1
+            instrument = find(symbol)
+            if (
+                instrument is not None
+                and instrument.latest <= ts < instrument.until
+                and instrument.floor < price < instrument.ceiling
+                and ts <= received + skew
+            ):
+                instrument.latest = ts
+                instrument.price = price
+                instrument.received = received
+            else:
+                self._handle((symbol, ts, price, received, message), out)
+        self.ticks += count
+        return out
+
+    def split(self, split: Split) -> list[Event]:
+        instrument = self._instrument(split.symbol)
+        if instrument is None:
+            return [rejected(f"{split.symbol}:{split.ts!r}", self._full(), None, split.symbol)]
+        instrument.gate.announce(split.ts, split.ratio)
+        instrument.set_bounds()
+        return []
+
+    def advance(self, symbol: str, ts: float) -> list[Event]:
+        """Tell one symbol that its event time has reached `ts`, which closes idle bars."""
+        out: list[Event] = []
+        if instrument := self.instruments.get(symbol):
+            instrument.advance(ts, out)
+        return out
+
+    def flush(self) -> list[Event]:
+        """Close every open bar, as at the end of a file."""
+        out: list[Event] = []
+        for instrument in self.instruments.values():
+            instrument.flush(out)
+        return out
+
+    def is_cold(self, symbol: str) -> bool:
+        """Whether this symbol's next tick will first be warmed up from history, which is slow."""
+        instrument = self.instruments.get(symbol)
+        return symbol in self._history and (instrument is None or instrument.latest == -math.inf)
+
+    def state(self) -> dict[str, Any]:
+        instruments = {symbol: each.state() for symbol, each in self.instruments.items()}
+        return {"ticks": self.ticks, "instruments": instruments}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.ticks = state["ticks"]
+        for symbol, stored in state["instruments"].items():
+            self.instruments[symbol] = Instrument(symbol, self.settings.instrument(symbol))
+            self.instruments[symbol].restore(stored)
+
+    def _instrument(self, symbol: str) -> Instrument | None:
+        if symbol not in self.instruments and len(self.instruments) < self.settings.max_symbols:
+            self.instruments[symbol] = Instrument(symbol, self.settings.instrument(symbol))
+        return self.instruments.get(symbol)
+
+    def _full(self) -> Refusal:
+        limit = self.settings.max_symbols
+        return Refusal("too_many_symbols", f"there are {limit} symbols already; raise max_symbols")
+
+    def _handle(self, arrival: Arrival, out: list[Event]) -> None:
+        symbol, ts, price, received, message = arrival
+        instrument = self._instrument(symbol)
+        if instrument is None:
+            message = message or tick_text(symbol, ts, price)
+            return out.append(rejected(f"{symbol}:{ts!r}:{price!r}", self._full(), message, symbol))
+        if refusal := refuse_time(ts, received, self.settings.max_clock_skew, instrument.latest):
+            return instrument.reject((ts, price, message), refusal, out)
+        try:
+            if self._history and self.is_cold(symbol):
+                self.past += warm_up(instrument, *self._history[symbol], ts)
+                out += [series.last for series in instrument.series if series.last]
+            instrument.tick(ts, price, message, out)
+            instrument.received = received
+        except (ArithmeticError, ValueError, LookupError) as error:
+            # One symbol's trouble must not stop the others, nor come back at every restart.
+            reason = f"this tick met a fault in Tailwatch: {error!r}"
+            instrument.reject((ts, price, message), Refusal("internal_error", reason), out)
+            instrument.until = -math.inf
+        return None
+
+
+def check_calendars(settings: Settings) -> None:
+    """Fail now, not at some symbol's first tick, on a calendar that does not exist."""
+    names = {settings.calendar, *(own.get("calendar") for own in settings.instruments.values())}
+    for name in filter(None, names):
+        get_calendar(name)

@@ -1,0 +1,121 @@
+"""What an instrument does about splits, and about prints that the screen doubts."""
+
+import math
+from typing import Any, NamedTuple
+
+import msgspec
+
+from monitor.config.instrument import InstrumentSettings
+from monitor.config.section import DAY
+from monitor.engine import alerts
+from monitor.engine.admission import LARGEST_PRICE
+from monitor.engine.series import Series
+from monitor.events import Event
+from monitor.market.screening import CALM_BAND, Screen, Verdict
+from monitor.market.ticks import Refusal
+from monitor.market.timetables import SHORTEST_NIGHT
+
+_MOST_SPLITS = 1000
+
+
+class Passage(NamedTuple):
+    """`last` is the previous price in today's unit; `might_be` qualifies a jump taken as real."""
+
+    last: float
+    refusal: Refusal | None = None
+    might_be: str | None = None
+
+
+class PriceGate:
+    """Stands between a tick and the series, and keeps their prices in one unit."""
+
+    def __init__(self, symbol: str, settings: InstrumentSettings, series: list[Series]) -> None:
+        self._symbol, self._series = symbol, series
+        self._absolute = settings.returns == "absolute"
+        self._screen = Screen() if settings.screen and not self._absolute else None
+        self._splits: dict[float, float] = {}
+        self.next_split = math.inf
+        self._findings = 0
+        # The series as they were before a doubtful print, in case the next one undoes it.
+        self._before_jump: bytes | None = None
+
+    def announce(self, ts: float, ratio: float) -> None:
+        """Note a split. Those a day or less apart are one, announced twice."""
+        others = {when: each for when, each in self._splits.items() if abs(when - ts) > DAY}
+        self._splits = dict(sorted((others | {ts: ratio}).items())[:_MOST_SPLITS])
+        self.next_split = min(self._splits)
+
+    def calm_band(self, price: float) -> tuple[float, float]:
+        """Prices that `admit` would pass without a thought, now and one after another."""
+        if self._screen is None:
+            return -LARGEST_PRICE if self._absolute else 1 / LARGEST_PRICE, LARGEST_PRICE
+        if not self._screen.at_rest:
+            return math.inf, -math.inf
+        floor, ceiling = price * (1 - CALM_BAND), price * (1 + CALM_BAND)
+        return max(floor, 1 / LARGEST_PRICE), min(ceiling, LARGEST_PRICE)
+
+    def admit(
+        self, ts: float, price: float, latest: float, last: float, out: list[Event]
+    ) -> Passage:
+        """Judge a tick against the newest accepted one, at time `latest` and price `last`."""
+        while ts >= self.next_split:
+            when, ratio = self.next_split, self._splits.pop(self.next_split)
+            self.next_split = min(self._splits, default=math.inf)
+            if latest < when:  # Otherwise prices have been in the new unit for a while.
+                last = self._rebase(last, 1 / ratio)
+        if self._screen is None or not last > 0:
+            return Passage(last)
+        if ts < latest:
+            if self._screen.is_jump(last, price):
+                reason = f"{price:.8g} is out of order, and far from the last price of {last:.8g}"
+                return Passage(last, Refusal("suspect_price", reason))
+            return Passage(last)
+        finding = self._screen.judge(last, price, after_break=ts - latest >= SHORTEST_NIGHT)
+        before_jump, self._before_jump = self._before_jump, None
+        if finding.verdict is Verdict.ORDINARY:
+            return Passage(last)
+        self._findings += 1
+        about = (self._symbol, ts, price, last)
+        match finding.verdict:
+            case Verdict.SUSPECT:
+                out.append(alerts.suspect_price(*about, finding.might_be, self._findings))
+                reason = f"{price:.8g} after {last:.8g} looks like {finding.might_be}"
+                return Passage(last, Refusal("suspect_price", reason))
+            case Verdict.SHIFTED:
+                out.append(alerts.level_shift(*about, finding.might_be, self._findings))
+                return Passage(self._rebase(last, price / last))
+            case Verdict.REVERSED:
+                out.append(alerts.reversed_price(*about, self._findings))
+                self._forget_jump(before_jump)
+                return Passage(last)
+        states = {series.name: series.state() for series in self._series}
+        self._before_jump = msgspec.msgpack.encode(states)
+        return Passage(last, might_be=finding.might_be)
+
+    def state(self) -> list[Any]:
+        screen = self._screen and self._screen.state()
+        return [list(self._splits.items()), screen, self._findings, self._before_jump]
+
+    def restore(self, state: list[Any]) -> None:
+        splits, screen, self._findings, self._before_jump = state
+        for ts, ratio in splits:
+            if ts not in self._splits:
+                self.announce(ts, ratio)
+        if self._screen and screen:
+            self._screen.restore(screen)
+
+    def _rebase(self, last: float, factor: float) -> float:
+        for series in self._series:
+            series.rebase(factor)
+        if self._screen:
+            self._screen.forget()
+        self._before_jump = None
+        return last * factor
+
+    def _forget_jump(self, before_jump: bytes | None) -> None:
+        if before_jump is None:
+            return
+        states = msgspec.msgpack.decode(before_jump)
+        for series in self._series:
+            if series.name in states:
+                series.retract(states[series.name])

@@ -1,0 +1,67 @@
+"""Instruments, groups and books in one process, with no broker between them."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+
+from monitor.config.section import DAY
+from monitor.config.settings import Settings
+from monitor.engine.books.desk import Desk, routes
+from monitor.engine.engine import Engine
+from monitor.engine.warmup import History
+from monitor.events import Event, Forecast
+from monitor.market.ticks import Tick
+
+_BATCH = 500
+_YEAR = 366 * DAY
+
+
+class Replay:
+    """Hands the instruments' forecasts straight to the desk."""
+
+    def __init__(self, settings: Settings, history: History | None = None) -> None:
+        self.engine = Engine(settings, history)
+        self._routes = routes(settings)
+        self.desk = Desk(settings, sorted({u for units in self._routes.values() for u in units}))
+        self._newest = math.nan
+
+    def feed(self, ticks: Iterable[Tick], now: float = math.inf) -> list[Event]:
+        """Run ticks that have no arrival time.
+
+        A simulation may run on past `now`, so only a leap of a year beyond it is a bad clock.
+        """
+        arrivals = []
+        for symbol, ts, price in ticks:
+            received = math.inf if math.isnan(self._newest) else max(now, self._newest + _YEAR)
+            if ts <= received and not ts <= self._newest:
+                self._newest = ts
+            arrivals.append((symbol, ts, price, received, None))
+        return self.with_books(self.engine.consume(arrivals))
+
+    def flush(self) -> list[Event]:
+        return self.with_books(self.engine.flush()) + self.desk.flush()
+
+    def with_books(self, events: list[Event]) -> list[Event]:
+        """The engine's events, each forecast followed by what the desk makes of it."""
+        past, self.engine.past = self.engine.past, []
+        if not self._routes:
+            return events
+        out: list[Event] = []
+        for forecast in past:
+            out += self.desk.bar(forecast, past=True)
+        for event in events:
+            out.append(event)
+            if isinstance(event, Forecast) and event.symbol in self._routes:
+                out += self.desk.bar(event)
+        return out
+
+    def run(self, ticks: Iterable[Tick], now: float = math.inf) -> Iterator[Event]:
+        """Every event of a finite stream, those of its last bars included."""
+        remaining = iter(ticks)
+        while batch := list(itertools.islice(remaining, _BATCH)):
+            yield from self.feed(batch, now)
+        yield from self.flush()
+
+
+def replay(settings: Settings, ticks: Iterable[Tick]) -> Iterator[Event]:
+    return Replay(settings).run(ticks)

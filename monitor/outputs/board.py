@@ -1,0 +1,61 @@
+"""What one process knows, gathered for the metrics, the API and the live page to read."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from monitor.config.settings import Settings
+from monitor.engine.books.desk import Desk
+from monitor.engine.engine import Engine
+from monitor.events import Alert, Event, Rejected
+
+
+@dataclass
+class Share:
+    """One partition's part of the state. It leaves the board when the partition moves away."""
+
+    stage: str
+    partition: int
+    engine: Engine | None = None
+    desk: Desk | None = None
+    # The newest critical alert by kind and subject. It is in the snapshot, so a crash loses no page.
+    pages: dict[tuple[str, str], Alert] = field(default_factory=dict)
+    loaded: bool = False
+    lag: int = 0
+    caught_up_at: float = field(default_factory=time.time)
+    snapshot_at: float = field(default_factory=time.time)  # When it last had nothing unsaved.
+    snapshot_bytes: int = 0
+
+    def note(self, alert: Alert) -> None:
+        if alert.severity == "critical":
+            self.pages[alert.kind, alert.symbol or alert.book or alert.group or ""] = alert
+
+
+@dataclass
+class Board:
+    """The counters run from the start of the process."""
+
+    settings: Settings
+    shares: list[Share] = field(default_factory=list)
+    partitions: int = 1  # Of the instrument stage, over all workers.
+    joined: bool = False  # False until the group has settled, and while it rebalances.
+    trouble: str | None = None  # Why the process is unhealthy.
+    ticks: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)
+    alerts: Counter[tuple[str, str]] = field(default_factory=Counter)
+    listeners: list[Callable[[Sequence[Event]], None]] = field(default_factory=list)
+
+    @property
+    def ready(self) -> bool:
+        return self.joined and not self.trouble and all(share.loaded for share in self.shares)
+
+    def observe(self, share: Share, events: Sequence[Event]) -> None:
+        for event in events:
+            if type(event) is Alert:
+                self.alerts[event.kind, event.severity] += 1
+                share.note(event)
+            elif type(event) is Rejected:
+                self.rejected[event.code] += 1
+        for listener in self.listeners:
+            listener(events)
