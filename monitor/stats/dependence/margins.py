@@ -1,0 +1,116 @@
+"""The distribution of one series, and its transformation to a standard scale."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import boxcox, inv_boxcox
+
+from monitor.errors import TailwatchError
+from monitor.stats.arrays import Floats
+from monitor.stats.dependence.inputs import chosen
+from monitor.stats.extremes.gev import fit_gev
+from monitor.stats.extremes.gpd import fit_gpd
+
+FEWEST_EXCEEDANCES = 10
+# Wu, Zhang and Zhao fit the top tenth of each series and rank the rest.
+_FITTED_LEVEL = 0.9
+# A bounded tail can end at the largest value, which must not become infinitely rare.
+_RAREST = 1e-12
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Empirical up to a threshold and generalised Pareto above it (Mendes, equation 3).
+
+    With too few exceedances for a fit, `threshold` is infinite and all of it is empirical.
+    """
+
+    ordered: Floats
+    threshold: float = np.inf
+    shape: float = 0.0
+    scale: float = 1.0
+    share: float = 0.0
+
+    def survival(self, values: Floats) -> Floats:
+        """P(X > x), which is 1 − #{Xᵢ ≤ x}/(n + 1) in the empirical part. NaN stays NaN."""
+        below = np.maximum(np.searchsorted(self.ordered, values, side="right"), 1)
+        chances = np.where(np.isnan(values), np.nan, 1 - below / (self.ordered.size + 1))
+        above = values > self.threshold
+        beyond = inv_boxcox((self.threshold - values[above]) / self.scale, -self.shape)
+        chances[above] = np.fmax(self.share * beyond, _RAREST)
+        return chances
+
+    def quantile(self, chances: Floats) -> Floats:
+        """The values that are passed with these chances."""
+        size = self.ordered.size
+        if size == 0:
+            return np.full(chances.shape, np.nan)
+        values: Floats = np.interp((1 - chances) * (size - 1), np.arange(size), self.ordered)
+        above = chances < self.share
+        rarity = self.share / np.maximum(chances[above], _RAREST)
+        values[above] = self.threshold + self.scale * boxcox(rarity, self.shape)
+        return values
+
+
+def fit_margin(values: Floats, level: float) -> Margin:
+    """Fit the tail above the `level` quantile of the values that are not NaN."""
+    ordered = np.sort(values[~np.isnan(values)])
+    threshold = float(np.quantile(ordered, level)) if ordered.size else np.inf
+    excesses = ordered[ordered > threshold] - threshold
+    if np.unique(excesses).size < FEWEST_EXCEEDANCES:
+        return Margin(ordered)
+    try:
+        fit = fit_gpd(excesses)
+    except TailwatchError:
+        return Margin(ordered)
+    return Margin(ordered, threshold, fit.shape, fit.scale, excesses.size / ordered.size)
+
+
+def mean_ranks(values: Floats) -> Floats:
+    """rank/(n + 1) among the values that are not NaN. Ties share their mean rank."""
+    ordered = np.sort(values[~np.isnan(values)])
+    doubled = sum(np.searchsorted(ordered, values, side=side) for side in ("left", "right")) + 1
+    return np.where(np.isnan(values), np.nan, doubled / (2 * ordered.size + 2))
+
+
+def _gpd_tail(exceedances: Floats, threshold: float) -> Floats:
+    fit = fit_gpd(exceedances - threshold)
+    chances: Floats = inv_boxcox((threshold - exceedances) / fit.scale, -fit.shape)
+    return chances
+
+
+def _gev_tail(exceedances: Floats, threshold: float) -> Floats:
+    return 1 - fit_gev(exceedances).cdf(exceedances)
+
+
+# Each gives P(X > x | X > threshold) at the exceedances themselves.
+MARGINS: dict[str, Callable[[Floats, float], Floats] | None] = {
+    "rank": None,
+    "gpd": _gpd_tail,
+    "gev": _gev_tail,
+}
+
+
+def unit_frechet(values: Floats, margins: str) -> Floats:
+    """−1/ln F(x), with F from ranks and, in the top tenth, from the named distribution.
+
+    Where that distribution cannot be fitted, ranks serve throughout.
+    """
+    chances = 1 - mean_ranks(values)
+    tail = chosen(MARGINS, margins, "margins")
+    above = chances < 1 - _FITTED_LEVEL
+    if tail is not None and np.unique(values[above]).size >= FEWEST_EXCEEDANCES:
+        share = above.sum() / (np.count_nonzero(~np.isnan(values)) + 1)
+        threshold = float(np.nanmax(values[~above]))
+        with suppress(TailwatchError):
+            chances[above] = np.fmax(share * tail(values[above], threshold), _RAREST)
+    frechet: Floats = -1 / np.log1p(-chances)
+    return frechet
+
+
+def frechet_sides(table: Floats, margins: str) -> Floats:
+    """Losses, then gains, of each column on the unit Fréchet scale: (members, 2, bars)."""
+    sides = [[unit_frechet(sign * column, margins) for sign in (-1, 1)] for column in table.T]
+    return np.array(sides).reshape(table.shape[1], 2, table.shape[0])
