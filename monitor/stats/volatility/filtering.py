@@ -1,0 +1,65 @@
+"""Frees a whole series of its changing mean and volatility, by one fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.config.section import nearest
+from monitor.errors import TailwatchError
+from monitor.stats.arrays import Floats
+from monitor.stats.volatility.families import FAMILIES
+from monitor.stats.volatility.fitting import VolatilityFit, fit_volatility
+from monitor.stats.volatility.likelihood import Specification
+
+FEWEST_RETURNS = 30
+
+
+@dataclass(frozen=True, slots=True)
+class Filtered:
+    """return = mean + volatility·residual for each bar, and the forecast for the next one."""
+
+    residuals: Floats
+    volatilities: Floats
+    means: Floats
+    next_mean: float
+    next_volatility: float
+
+
+def filter_returns(
+    returns: ArrayLike, volatility: str = "garch", lags: Sequence[int] | None = (1,)
+) -> Filtered:
+    """Fit by Gaussian quasi-likelihood. No `lags` is a constant mean, and None a mean of zero."""
+    values = np.ascontiguousarray(returns, dtype=np.float64).ravel()
+    fit = fit_series(values, volatility, lags)
+    state = fit.filter
+    volatilities = fit.volatilities * state.scale
+    return Filtered(
+        fit.residuals,
+        volatilities,
+        values - volatilities * fit.residuals,
+        state.mean * state.scale,
+        math.sqrt(state.variance) * state.scale,
+    )
+
+
+def fit_series(returns: Floats, volatility: str, lags: Sequence[int] | None) -> VolatilityFit:
+    """A precise fit to returns that a user gave, with a clear error if they allow none."""
+    if volatility not in FAMILIES:
+        hint = nearest(volatility, list(FAMILIES))
+        raise TailwatchError(f"unknown volatility model {volatility!r}; {hint}")
+    if len(returns) < FEWEST_RETURNS:
+        raise TailwatchError(
+            f"a volatility fit needs {FEWEST_RETURNS} returns and there are {len(returns)}; "
+            "give a longer series"
+        )
+    if not np.isfinite(returns).all():
+        raise TailwatchError("some returns are missing or infinite; drop them first")
+    if returns.min() == returns.max():
+        raise TailwatchError("the returns are constant, so they have no volatility; check the data")
+    if not all(0 < lag < len(returns) for lag in lags or ()):
+        raise TailwatchError(f"each lag must be between 1 and {len(returns) - 1}; change {lags}")
+    specification = Specification(volatility, None if lags is None else tuple(lags))
+    return fit_volatility(returns, specification, tolerance=1e-8)
