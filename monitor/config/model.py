@@ -1,6 +1,6 @@
 """Settings of the risk model."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -9,8 +9,11 @@ from monitor.config.section import Listed, Section, nearest
 VOLATILITIES = ("none", "ewma", "garch", "gjr", "egarch")
 TAILS = ("normal", "t", "skewt", "empirical", "evt")
 MODELS = [f"{volatility}-{tail}" for volatility in VOLATILITIES for tail in TAILS]
+THRESHOLD_RULES = ("share", "amse", "deviance")
 
 Confidence = Annotated[float, Field(gt=0.5, lt=1)]
+Lag = Annotated[int, Field(ge=1, le=50)]
+Horizon = Annotated[int, Field(ge=2, le=250)]
 
 
 class ModelSettings(Section):
@@ -28,6 +31,17 @@ class ModelSettings(Section):
         (0.95, 0.975, 0.99, 0.995), min_length=1, max_length=12
     )
     """Confidence levels of VaR and ES."""
+    mean: Literal["zero", "constant", "ar"] | None = None
+    """The expected return. Unset: constant for none, zero for ewma, else autoregressive (ar)."""
+    lags: Annotated[tuple[Lag, ...], Listed] = Field((1,), min_length=1, max_length=12)
+    """The lags of an autoregressive mean, such as [1, 10]."""
+    threshold: Literal["share", "amse", "deviance"] | float = "share"
+    """Where an evt tail begins: at `tail_share`, by the amse or the deviance rule, or at a number
+    of standard deviations."""
+    tail_share: float = Field(0.1, ge=0.01, le=0.4)
+    """The share of the window that each evt tail is fitted to."""
+    horizons: Annotated[tuple[Horizon, ...], Listed] = Field((), max_length=8)
+    """Also simulate VaR and ES over these numbers of bars, such as [10]."""
 
     @field_validator("model")
     @classmethod
@@ -36,7 +50,21 @@ class ModelSettings(Section):
             raise ValueError(f"unknown model {model!r}; {nearest(model, MODELS)}")
         return model
 
-    @field_validator("levels")
+    @field_validator("threshold", mode="before")
     @classmethod
-    def _ascending(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(sorted(set(levels)))
+    def _rule_or_number(cls, threshold: object) -> object:
+        if threshold in THRESHOLD_RULES:
+            return threshold
+        try:
+            deviations = float(str(threshold))
+        except ValueError:
+            hint = nearest(str(threshold), list(THRESHOLD_RULES))
+            raise ValueError(f"unknown threshold rule {threshold!r}; {hint}") from None
+        if not 0 < deviations <= 10:
+            raise ValueError("a fixed threshold counts standard deviations; use one like 1.5")
+        return deviations
+
+    @field_validator("levels", "lags", "horizons")
+    @classmethod
+    def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(values)))

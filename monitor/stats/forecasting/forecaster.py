@@ -1,0 +1,174 @@
+"""The state machine of one series: a return goes in, the next bar's VaR and ES come out."""
+
+from array import array
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from monitor.config.model import ModelSettings
+from monitor.errors import TailwatchError
+from monitor.events import Status
+from monitor.stats.forecasting.calibration import Calibration, uncalibrated
+from monitor.stats.forecasting.filtered import FilteredModel, fit_filtered, starter_model
+from monitor.stats.forecasting.observed import ObservedTail
+from monitor.stats.forecasting.outlook import Outlook, scale_risk
+from monitor.stats.forecasting.recipe import read_recipe
+
+FIRST_OUTLOOK = 30
+FIRST_FIT = 250
+# A longer run of zero returns is a stuck or pegged price. It says nothing about the size of the
+# next move, and would drive the variance to zero, so it is left out.
+LONGEST_STILL = 20
+_EXPLORE_EVERY = 20
+_SPARE = 32
+
+
+class Forecaster:
+    """Updates in O(1), and refits every `refit_every` returns at a phase that `seed` sets."""
+
+    def __init__(self, settings: ModelSettings, refit_every: int, seed: int) -> None:
+        self._recipe = read_recipe(settings)
+        self._horizons = settings.horizons
+        self._refit_every = refit_every
+        self._seed = seed
+        self._returns = array("d")
+        self._count = 0
+        self._still = 0
+        self._model: FilteredModel | None = None
+        self._failure: str | None = None
+        self._calibration = Calibration(settings.levels)
+        self.outlook: Outlook | None = None
+        self.refits = 0
+        self.failed_refits = 0
+
+    def update(self, value: float) -> None:
+        """Take the return of the bar that just closed. NaN is no return at all."""
+        if value != value:
+            return
+        if not 1e-100 < abs(value) < 1e100:  # so that every square is a finite, normal float
+            value = 0.0 if abs(value) < 1 else 1e100 if value > 0 else -1e100
+        self._still = 0 if value else self._still + 1
+        if self._still <= LONGEST_STILL:
+            self._learn(value)
+        if self._model is None and max(self._count, self._still) >= FIRST_OUTLOOK:
+            self._model = starter_model(self._returns, self._recipe.levels)
+        self._publish()
+
+    def probability(self, side: int, loss: float) -> float:
+        """The chance that the outlook gives to a larger loss; side 0 is long and 1 is short."""
+        model, outlook = self._model, self.outlook
+        if model is None or outlook is None:
+            return 1.0
+        drift = outlook.mean if side else -outlook.mean
+        residual = (loss - drift) / outlook.volatility
+        if self._recipe.calibrate:
+            half = len(outlook.var) // 2
+            slots = slice(side * half, (side + 1) * half)
+            published = [(var - drift) / outlook.volatility for var in outlook.var[slots]]
+            residual = uncalibrated(residual, published, model.var[slots])
+        return model.probability(side, residual)
+
+    @property
+    def calibration(self) -> list[float]:
+        """The factor on each standardised VaR and ES."""
+        return list(self._calibration.factors)
+
+    @property
+    def tail_shapes(self) -> list[tuple[float, float] | None]:
+        """Each side's GPD shape and its standard error, where there is one."""
+        return [
+            (tail.gpd.shape, tail.shape_se)
+            if isinstance(tail, ObservedTail) and tail.gpd and tail.shape_se
+            else None
+            for tail in (self._model.tails if self._model else (None, None))
+        ]
+
+    def state(self) -> dict[str, Any]:
+        """All that `restore` needs, as plain data."""
+        return {
+            "recipe": self._recipe.fingerprint,
+            "returns": self._returns[-self._recipe.window :].tobytes(),
+            "count": self._count,
+            "still": self._still,
+            "model": msgspec.msgpack.encode(self._model),
+            "failure": self._failure,
+            "calibration": self.calibration,
+            "refits": self.refits,
+            "failed_refits": self.failed_refits,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Resume bit for bit. Under other settings, keep the returns and fit afresh."""
+        self._returns = array("d", state["returns"])
+        self._count, self._still = state["count"], state["still"]
+        self.refits, self.failed_refits = state["refits"], state["failed_refits"]
+        if state["recipe"] == self._recipe.fingerprint:
+            self._model = _MODEL_DECODER.decode(state["model"])
+            self._failure = state["failure"]
+            self._calibration.factors = list(state["calibration"])
+        else:
+            self._start_afresh()
+        self._publish()
+
+    def _start_afresh(self) -> None:
+        self._count, self._model, self._failure = len(self._returns), None, None
+        self._calibration = Calibration(self._recipe.levels)
+        if max(self._count, self._still) >= FIRST_OUTLOOK:
+            self._model = starter_model(self._returns, self._recipe.levels)
+        if self._count >= min(FIRST_FIT, self._recipe.window):
+            self._refit()
+
+    def _learn(self, value: float) -> None:
+        returns, model, recipe = self._returns, self._model, self._recipe
+        returns.append(value)
+        if len(returns) > recipe.window + _SPARE:
+            del returns[:_SPARE]
+        self._count += 1
+        if model is None:
+            return
+        if model.size and recipe.calibrate and self.outlook:
+            self._calibration.update(value, self.outlook.var)
+        if self._is_refit_due(model.size) and self._refit():
+            return
+        if model.size or self._count > FIRST_OUTLOOK:
+            model.update(returns)
+        else:  # A price that was still from the start has only now shown its unit.
+            self._model = starter_model(returns, recipe.levels)
+
+    def _is_refit_due(self, fitted_on: int) -> bool:
+        count, window = self._count, self._recipe.window
+        if count == window and fitted_on < 0.9 * window:
+            return True
+        return (count + self._seed) % self._refit_every == 0 and count >= min(FIRST_FIT, window)
+
+    def _refit(self) -> bool:
+        returns = np.frombuffer(self._returns[-self._recipe.window :])
+        turn, phase = divmod(self._count // self._refit_every, _EXPLORE_EVERY)
+        self.refits += 1
+        try:
+            model = fit_filtered(returns, self._recipe, self._model, None if phase else turn)
+        except TailwatchError as error:
+            self.failed_refits += 1
+            self._failure = f"the refit failed, so the last good model stands: {error}"
+            return False
+        self._model, self._failure = model, model.flaw
+        self.failed_refits += model.flaw is not None
+        return True
+
+    def _publish(self) -> None:
+        model = self._model
+        if model is None:
+            self.outlook = None
+            return
+        reason = self._failure
+        if self._still > LONGEST_STILL:
+            reason = f"the price has not moved for more than {LONGEST_STILL} bars"
+        full = self._count >= self._recipe.window
+        status: Status = "degraded" if reason else "live" if full else "warming"
+        mean, volatility = model.moments()
+        var, es = scale_risk(mean, volatility, model.var, model.es, self._calibration.factors)
+        self.outlook = Outlook(status, reason, model.name, mean, volatility, var, es)
+
+
+_MODEL_DECODER = msgspec.msgpack.Decoder(FilteredModel | None)

@@ -1,0 +1,52 @@
+"""The settings of a model in the form that its fits use, shared by all series that have them."""
+
+import functools
+from dataclasses import dataclass
+
+from monitor.config.model import ModelSettings
+from monitor.stats.volatility.densities import DENSITIES
+from monitor.stats.volatility.likelihood import Specification
+
+_USUAL_MEANS = {"none": "constant", "ewma": "zero"}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that a fit depends on apart from the returns."""
+
+    name: str
+    specification: Specification
+    tail: str
+    window: int
+    levels: tuple[float, ...]
+    threshold: str | float
+    tail_share: float
+    calibrate: bool
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """Equal for two recipes exactly when one may carry on from the other's fit."""
+        return repr(self)
+
+
+def read_recipe(settings: ModelSettings) -> Recipe:
+    family, tail = settings.model.split("-")
+    usual = _USUAL_MEANS.get(family, "ar") if settings.lags == (1,) else "ar"
+    lags = {"zero": None, "constant": (), "ar": settings.lags}[settings.mean or usual]
+    return _shared(
+        Recipe(
+            settings.model,
+            Specification(family, lags, tail if tail in DENSITIES else "normal"),
+            tail,
+            settings.window,
+            settings.levels,
+            settings.threshold,
+            settings.tail_share,
+            settings.calibrate,
+        )
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _shared(recipe: Recipe) -> Recipe:
+    return recipe
