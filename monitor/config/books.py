@@ -29,7 +29,8 @@ class UnitSettings(Section):
     lags: dict[str, Annotated[int, Field(ge=0, le=5)]] = {}
     """By symbol, trading days by which its daily bar is moved on, for a market that closes late."""
     wait: Duration | None = None
-    """Wall time that a bar waits for absent members. Unset, 18h for daily bars, otherwise 30s."""
+    """Wall time that a bar waits for absent members. Unset, it is 30s; for daily bars 15m, or 18h
+    if the members' calendars differ."""
     max_held: int = Field(250_000, ge=1)
     """The most members' bars held for one that is behind. Past it, the oldest go out partial."""
     drivers: Symbols = ()
@@ -64,9 +65,8 @@ class GroupSettings(UnitSettings):
     """How the tail quotient puts each member on a common scale."""
     every: int | None = Field(None, ge=1)
     """Bars between dependence events. Unset, 1 for a few daily series, and otherwise 25."""
-    improbable: float | None = Field(None, gt=0, lt=1)
-    """Half the members losing with less than this probability is critical. Unset, 0.001 for
-    daily bars and 0.0001 for shorter ones."""
+    improbable: float = Field(1e-3, gt=0, lt=1)
+    """A bar in which half the members each have a loss this unlikely in a day is critical."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

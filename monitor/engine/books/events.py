@@ -8,10 +8,9 @@ from msgspec import Struct
 
 from monitor.events import Event, Side, Status
 
-Tail = Literal["loss-loss", "gain-gain", "loss-gain", "gain-loss"]
+Tail = Literal["loss-loss", "loss-gain", "gain-loss", "gain-gain"]
 # The first three leave a position out of the totals; with the others it is counted.
 Flag = Literal["unknown_symbol", "no_fx", "no_price", "stale", "split", "short_history"]
-UNCOVERED: tuple[Flag, ...] = ("unknown_symbol", "no_fx", "no_price")
 
 Column = tuple[float | None, ...]
 
@@ -124,24 +123,23 @@ class BookForecast(Event, frozen=True, kw_only=True, tag="book_forecast"):
         raise KeyError(f"no book forecast at confidence {confidence}")
 
 
+class StressedLoss(Struct, frozen=True, gc=False):
+    """The mean, VaR and ES of a loss under the stress. A negative loss is a gain."""
+
+    mean: float
+    var: float
+    es: float
+
+
 class StressedMember(Struct, frozen=True, gc=False):
-    """A long position's loss under the stress, in return units, and the fit behind it."""
+    """One member's losses, in return units, and the Heffernan-Tawn fit behind them."""
 
     symbol: str
-    mean: float
-    var: float
-    es: float
+    long: StressedLoss
+    short: StressedLoss
     a: float
     b: float
-    dependence: str
-
-
-class StressedBook(Struct, frozen=True, gc=False):
-    """The book's loss under the stress, in money."""
-
-    mean: float
-    var: float
-    es: float
+    dependence: str | None
 
 
 class Stress(Event, frozen=True, kw_only=True, tag="stress"):
@@ -160,4 +158,5 @@ class Stress(Event, frozen=True, kw_only=True, tag="stress"):
     members: tuple[StressedMember, ...]
     # Members with too little history beside the driver's to be modelled.
     missing: tuple[str, ...]
-    loss: StressedBook | None
+    # The book's, in money; null for a group.
+    loss: StressedLoss | None

@@ -1,0 +1,122 @@
+"""The alerts about groups and books: their kinds, severities and words."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from monitor.engine.books.alignment import Row
+from monitor.engine.books.events import BookBreach, Flag, LimitUse
+from monitor.engine.books.plan import Plan
+from monitor.events import Alert, Severity, Side, moment
+
+GROUP_ALERTS = ("group_breach", "tail_dependence")
+BOOK_ALERTS = ("book_breach", "book_limit", "book_zone_change", "position_uncovered")
+
+_MOST_NAMED = 8
+_CAUSES: dict[Flag, str] = {
+    "unknown_symbol": "is left out, as it is not among the book's `symbols`",
+    "no_fx": "is left out, as its currency has no rate",
+    "no_price": "is left out, as it has no usable price or no model yet",
+    "stale": "is counted at an old price",
+    "split": "changed its price unit, so its quantity was rescaled; please restate it",
+}
+
+
+def _alert(
+    kind: str, severity: Severity, plan: Plan, row: Row, message: str, key: str = "", **fields: Any
+) -> Alert:
+    return Alert(
+        id=f"{kind}:{plan.key(row.ts)}{key}",
+        kind=kind,
+        severity=severity,
+        symbol=None,
+        ts=moment(row.as_of),
+        message=f"{plan.kind.capitalize()} {plan.name}: {message}",
+        bar=plan.bar,
+        **fields | {plan.kind: plan.name},
+    )
+
+
+def _listed(names: Sequence[str], separator: str = ", ") -> str:
+    rest = len(names) - _MOST_NAMED
+    return separator.join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def group_breach(plan: Plan, row: Row, side: Side, members: list[str], extreme: bool) -> Alert:
+    message = (
+        f"{len(members)} of {len(plan.members)} members breached their {plan.confidence * 100:g}% "
+        f"{side} VaR in one {plan.bar} bar: {_listed(members)}."
+    )
+    if extreme:
+        message += " At least half the group had a loss that its model called very improbable."
+    return _alert(
+        "group_breach",
+        "critical" if extreme else "warning",
+        plan,
+        row,
+        message,
+        f":{side}",
+        side=side,
+        confidence=plan.confidence,
+        members=tuple(members),
+    )
+
+
+def tail_dependence(plan: Plan, row: Row, pairs: list[tuple[str, str, str]]) -> Alert:
+    """`pairs` are two members and their tail. It is slow news, so it is never critical."""
+    named = _listed([f"{a} with {b} ({tail})" for a, b, tail in pairs])
+    involved = {symbol for a, b, _ in pairs for symbol in (a, b)}
+    return _alert(
+        "tail_dependence",
+        "warning" if any(tail == "loss-loss" for *_, tail in pairs) else "info",
+        plan,
+        row,
+        f"extremes now come together in {named}.",
+        members=tuple(symbol for symbol in plan.members if symbol in involved),
+    )
+
+
+def book_breach(plan: Plan, row: Row, breach: BookBreach, currency: str, extreme: bool) -> Alert:
+    severity: Severity = "warning" if breach.confidence >= plan.confidence else "info"
+    return _alert(
+        "book_breach",
+        "critical" if extreme else severity,
+        plan,
+        row,
+        f"lost {breach.loss:,.2f} {currency} in one {plan.bar} bar, against a "
+        f"{breach.confidence * 100:g}% VaR of {breach.var:,.2f}.",
+        confidence=breach.confidence,
+        var=breach.var,
+        loss=breach.loss,
+    )
+
+
+def book_limit(plan: Plan, row: Row, use: LimitUse, currency: str, severity: Severity) -> Alert:
+    measure = {"var": "VaR", "es": "ES"}[use.measure]
+    return _alert(
+        "book_limit",
+        severity,
+        plan,
+        row,
+        f"its {plan.confidence * 100:g}% {measure} of {use.utilisation * use.limit:,.2f} "
+        f"{currency} is {'back at ' if severity == 'info' else ''}{use.utilisation:.1%} of the "
+        f"limit of {use.limit:,.2f}.",
+        f":{use.measure}",
+        confidence=plan.confidence,
+    )
+
+
+def book_zone_change(plan: Plan, row: Row, before: str, zone: str) -> Alert:
+    return _alert(
+        "book_zone_change",
+        "warning" if zone == "red" else "info",
+        plan,
+        row,
+        f"its {plan.confidence * 100:g}% VaR went from the {before} zone to the {zone}.",
+        confidence=plan.confidence,
+        zone=zone,
+    )
+
+
+def position_uncovered(plan: Plan, row: Row, flags: dict[str, Flag]) -> Alert:
+    causes = _listed([f"{symbol} {_CAUSES[flag]}" for symbol, flag in flags.items()], "; ")
+    return _alert("position_uncovered", "warning", plan, row, f"{causes}.", members=tuple(flags))

@@ -1,0 +1,117 @@
+"""Joins members' bars by time, so that the order in which they arrive does not matter."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from monitor.engine.books.readings import Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """The members' bars of one time, in the members' order.
+
+    Each list ends with the bar of this time. Before it come that member's bars that were too late
+    for their own rows.
+    """
+
+    ts: float
+    readings: dict[str, list[Reading]]
+    missing: tuple[str, ...]
+
+    @property
+    def as_of(self) -> float:
+        """When the last of these bars closed."""
+        return max(readings[-1].ts for readings in self.readings.values())
+
+    @property
+    def past(self) -> bool:
+        return all(readings[-1].past for readings in self.readings.values())
+
+
+class Alignment:
+    """Holds each bar time until every member has reported it or a later one.
+
+    A member's own bars come in order, so anything not newer than its last is a repeat. A bar that
+    comes after its row has gone is counted in `late` and travels with that member's next bar. So
+    the moment at which it takes effect is fixed by event time too, and a warm-up that arrives
+    after the others' still becomes joint history.
+    """
+
+    def __init__(
+        self, clocks: Mapping[str, Callable[[float], float]], max_held: int, window: int
+    ) -> None:
+        self.late = 0
+        self.held = 0
+        self._clocks = clocks
+        self._max_held = max_held
+        self._rows: dict[float, dict[str, list[Reading]]] = {}
+        self._times: list[float] = []
+        self._released = -math.inf
+        self._seen = dict.fromkeys(clocks, -math.inf)
+        self._reached = dict.fromkeys(clocks, -math.inf)
+        self._arrears = {symbol: deque[Reading](maxlen=window) for symbol in clocks}
+
+    @property
+    def oldest(self) -> float | None:
+        return self._times[0] if self._times else None
+
+    @property
+    def newest(self) -> float | None:
+        return max(self._reached.values()) if self._times else None
+
+    def add(self, symbol: str, reading: Reading) -> None:
+        if reading.ts <= self._seen[symbol]:
+            return
+        self._seen[symbol] = reading.ts
+        ts, arrears = self._clocks[symbol](reading.ts), self._arrears[symbol]
+        if ts <= self._released or ts <= self._reached[symbol]:
+            self.late += 1
+            arrears.append(reading)
+            return
+        self._reached[symbol] = ts
+        if ts not in self._rows:
+            self._rows[ts] = {}
+            heapq.heappush(self._times, ts)
+        self._rows[ts][symbol] = [*arrears, reading]
+        self.held += 1
+        arrears.clear()
+
+    def release(self, until: float = -math.inf) -> Iterator[Row]:
+        """The rows that are complete, over the bound, or not later than `until`, oldest first."""
+        until = max(until, min(self._reached.values()))
+        while self._times and (self._times[0] <= until or self.held > self._max_held):
+            ts = self._released = heapq.heappop(self._times)
+            row = self._rows.pop(ts)
+            self.held -= len(row)
+            readings = {symbol: row[symbol] for symbol in self._clocks if symbol in row}
+            yield Row(ts, readings, tuple(symbol for symbol in self._clocks if symbol not in row))
+
+    def state(self) -> dict[str, Any]:
+        queues: dict[str, list[Reading]] = {symbol: [] for symbol in self._clocks}
+        for ts in sorted(self._rows):
+            for symbol, readings in self._rows[ts].items():
+                queues[symbol] += readings
+        for symbol, arrears in self._arrears.items():
+            queues[symbol] += arrears
+        return {
+            "released": self._released,
+            "late": self.late,
+            "seen": dict(self._seen),
+            "queues": msgspec.msgpack.encode(queues),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Into a new Alignment. Bars are filed afresh, since members and lags may differ."""
+        self._released = state["released"]
+        queues = msgspec.msgpack.decode(state["queues"], type=dict[str, list[Reading]])
+        for symbol in self._clocks:
+            for reading in queues.get(symbol, ()):
+                self.add(symbol, reading)
+            self._seen[symbol] = state["seen"].get(symbol, -math.inf)
+        self.late = state["late"]

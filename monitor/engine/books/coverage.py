@@ -1,0 +1,87 @@
+"""Which of a book's positions can be valued, and why not the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.config.books import INVERTED, BookSettings, PositionSettings
+from monitor.engine.books.events import Flag
+from monitor.engine.books.ledger import Ledger
+from monitor.engine.books.readings import Reading
+from monitor.stats.portfolio.valuation import Holdings
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A position that has been valued. `member`, `quote` and `power` are as in `Holdings`."""
+
+    symbol: str
+    position: PositionSettings
+    quantity: float
+    price: float
+    value: float
+    member: int
+    quote: int
+    power: float
+
+
+@dataclass(frozen=True, slots=True)
+class Coverage:
+    lines: list[Line]
+    holdings: Holdings
+    uncovered: dict[str, Flag]
+    # The quantities of the uncovered positions, where they are stated as such.
+    stated: dict[str, float | None]
+
+
+def cover(ledger: Ledger, marks: dict[str, Reading | None], settings: BookSettings) -> Coverage:
+    """Value every position at the members' last readings."""
+    places = {symbol: place for place, symbol in enumerate(marks)}
+    lines: list[Line] = []
+    uncovered: dict[str, Flag] = {}
+    for symbol in ledger.positions:
+        line = _value(symbol, ledger, marks, places, settings)
+        if isinstance(line, Line):
+            lines.append(line)
+        else:
+            uncovered[symbol] = line
+    holdings = Holdings(
+        units=np.array([line.quantity * line.position.multiplier for line in lines]),
+        members=np.array([line.member for line in lines], dtype=np.intp),
+        quotes=np.array([line.quote for line in lines], dtype=np.intp),
+        powers=np.array([line.power for line in lines]),
+        funded=np.array([float(not line.position.margined) for line in lines]),
+    )
+    stated = {symbol: ledger.positions[symbol].quantity for symbol in uncovered}
+    return Coverage(lines, holdings, uncovered, stated)
+
+
+def _value(
+    symbol: str,
+    ledger: Ledger,
+    marks: dict[str, Reading | None],
+    places: dict[str, int],
+    settings: BookSettings,
+) -> Line | Flag:
+    position, mark = ledger.positions[symbol], marks.get(symbol)
+    if symbol not in marks:
+        return "unknown_symbol"
+    if mark is None or (position.quantity is None and mark.price <= 0):
+        return "no_price"
+    quote, power, rate = symbol, 0.0, 1.0
+    if position.currency not in (None, settings.currency):
+        name = settings.fx.get(position.currency or "", "")
+        quote, power = name.removeprefix(INVERTED), -1.0 if name.startswith(INVERTED) else 1.0
+        quoted = marks.get(quote)
+        if quoted is None or quoted.price <= 0:
+            return "no_fx"
+        rate = quoted.price**power
+    each = mark.price * position.multiplier * rate
+    if position.quantity is None:
+        quantity = (position.weight or 0.0) * settings.capital / each
+    else:
+        quantity = position.quantity * ledger.factor(symbol)
+    place = places[symbol]
+    return Line(
+        symbol, position, quantity, mark.price, quantity * each, place, places[quote], power
+    )

@@ -1,0 +1,146 @@
+"""One group: joint breaches at each aligned bar, and tail dependence on a schedule."""
+
+import math
+from collections.abc import Callable
+from typing import Any, get_args
+
+import msgspec
+import numpy as np
+
+from monitor.config.books import GroupSettings
+from monitor.engine.books import alerts
+from monitor.engine.books.alignment import Row
+from monitor.engine.books.events import Column, Dependence, Tail, TailMeasures
+from monitor.engine.books.history import History
+from monitor.engine.books.pair_watch import PairWatch
+from monitor.engine.books.plan import Plan
+from monitor.engine.books.readings import Reading
+from monitor.engine.books.unit import Unit
+from monitor.events import SIDES, Alert, Event, Side, moment
+from monitor.stats.arrays import Floats
+from monitor.stats.dependence.joint import expected_in_tail
+from monitor.stats.dependence.pairs import TAILS, PairMeasures, measure_pairs
+from monitor.stats.dependence.vec import vec_residuals
+
+_FEWEST_BARS = 100
+_FEW_MEMBERS = 3
+_SLOW_EVERY = 25
+_BREACH_SHARE = 0.2
+_DIGITS = 4
+
+# Each filter: the history that it reads, and what it makes of that.
+_FILTERS: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
+    "garch": ("residuals", np.asarray),
+    "none": ("returns", np.asarray),
+    "vec": ("returns", vec_residuals),
+}
+_LAST = msgspec.msgpack.Decoder(Dependence | None)
+
+
+class Group(Unit):
+    """`joint_breaches` counts the `group_breach` alerts of each side."""
+
+    def __init__(self, plan: Plan, settings: GroupSettings) -> None:
+        super().__init__(plan, settings)
+        self.settings = settings
+        self.last: Dependence | None = None
+        self.joint_breaches: dict[Side, int] = dict.fromkeys(SIDES, 0)
+        self._histories["returns"] = History(plan.clocks, settings.window, _one_bar_return)
+        self._watch = PairWatch(plan.members)
+        plain = settings.filter != "vec" and settings.margins == "rank"
+        cheap = plain and plan.daily and len(plan.members) <= _FEW_MEMBERS
+        self._every = settings.every or (1 if cheap else _SLOW_EVERY)
+        self._until_due = 0
+
+    def _step(self, row: Row) -> list[Event]:
+        self._absorb(row)
+        if row.past:
+            return []
+        breaches = [alert for side in SIDES if (alert := self._joint_breach(row, side))]
+        return [*breaches, *self._measure(row), *self._stress(row, None)]
+
+    def _joint_breach(self, row: Row, side: Side) -> Alert | None:
+        latest = {symbol: readings[-1] for symbol, readings in row.readings.items()}
+        chances = {
+            symbol: probability
+            for symbol, reading in latest.items()
+            for breached, confidence, probability in reading.breaches
+            if breached == side and confidence == self.plan.confidence and not reading.past
+        }
+        size = len(self.plan.members)
+        if len(chances) < max(2, size * _BREACH_SHARE):
+            return None
+        self.joint_breaches[side] += 1
+        rare = self.settings.improbable * self.plan.days
+        extreme = sum(p < rare and latest[name].status != "warming" for name, p in chances.items())
+        return alerts.group_breach(self.plan, row, side, list(chances), extreme >= max(2, size / 2))
+
+    def _measure(self, row: Row) -> list[Event]:
+        self._until_due -= 1
+        source, filtered = _FILTERS[self.settings.filter]
+        values = self._histories[source].values
+        if self._until_due > 0 or values.shape[1] < _FEWEST_BARS:
+            return []
+        self._until_due = self._every
+        table, level = filtered(values.T), self.settings.level
+        measures = measure_pairs(table, level, self.settings.margins)
+        newly = self._watch.update(measures)
+        expected = _column(np.array([expected_in_tail(sign * table, level) for sign in (1, -1)]))
+        self.last = Dependence(
+            id=f"dependence:{self.plan.key(row.ts)}",
+            group=self.plan.name,
+            bar=self.plan.bar,
+            as_of=moment(row.as_of),
+            members=self.plan.members,
+            missing=row.missing,
+            observations=len(table),
+            level=level,
+            expected_in_loss_tail=expected[0],
+            expected_in_gain_tail=expected[1],
+            tails=tuple(self._tail(measures, tail) for tail in get_args(Tail)),
+        )
+        return [self.last, alerts.tail_dependence(self.plan, row, newly)] if newly else [self.last]
+
+    def _tail(self, measures: PairMeasures, tail: Tail) -> TailMeasures:
+        at = TAILS.index(tail)
+        chi_bar = _column(measures.chi_bar[:, at])
+        decisions = zip(measures.dependent[:, at].tolist(), chi_bar, strict=True)
+        return TailMeasures(
+            tail=tail,
+            lambda_=_column(measures.lambda_[:, at]),
+            chi=_column(measures.chi[:, at]),
+            chi_se=_column(measures.chi_se[:, at]),
+            chi_bar=chi_bar,
+            chi_bar_se=_column(measures.chi_bar_se[:, at]),
+            asymptotic=tuple(None if known is None else decided for decided, known in decisions),
+            quotient=_column(measures.quotient[:, at]),
+            quotient_p=_column(measures.quotient_p[:, at]),
+            dependent=tuple(np.flatnonzero(self._watch.dependent[:, at]).tolist()),
+        )
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {
+            "pairs": self._watch.state(),
+            "joint_breaches": dict(self.joint_breaches),
+            "until_due": self._until_due,
+            "last": msgspec.msgpack.encode(self.last),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if state["bar"] != self.plan.bar:
+            return
+        self._watch.restore(state["pairs"])
+        self.joint_breaches = dict(state["joint_breaches"])
+        last = _LAST.decode(state["last"])
+        if last and last.members == self.plan.members:
+            self.last, self._until_due = last, min(state["until_due"], self._every)
+
+
+def _one_bar_return(reading: Reading) -> float | None:
+    return None if reading.return_ is None else reading.return_ / reading.stretch
+
+
+def _column(values: Floats) -> Column:
+    """Rounded, since the rest is noise and would triple the size of the event."""
+    return tuple(float(f"{x:.{_DIGITS}g}") if math.isfinite(x) else None for x in values.tolist())

@@ -1,0 +1,95 @@
+"""A group's or book's settings, settled against those of its members."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from monitor.config.books import UnitSettings
+from monitor.config.section import DAY, bar_seconds
+from monitor.config.settings import Settings
+from monitor.engine.books.clock import BarClock
+from monitor.errors import TailwatchError
+from monitor.events import iso
+
+_USUAL_CONFIDENCE = 0.99
+_INTRADAY_WAIT = 30.0
+_DAILY_WAIT = 900.0
+# From Wellington's close to New York's.
+_WORLDWIDE_WAIT = 18 * 3600.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a unit joins, and at which levels."""
+
+    kind: Literal["group", "book"]
+    name: str
+    members: tuple[str, ...]
+    clocks: dict[str, BarClock]
+    bar: str
+    levels: tuple[float, ...]
+    confidence: float
+    wait: float
+
+    @property
+    def unit(self) -> str:
+        return f"{self.kind}:{self.name}"
+
+    @property
+    def daily(self) -> bool:
+        return self.days == 1
+
+    @property
+    def days(self) -> float:
+        """The length of a bar."""
+        return bar_seconds(self.bar) / DAY
+
+    def key(self, ts: float) -> str:
+        """What makes the ids of one bar's events unique, after their type or kind."""
+        return f"{self.name}:{self.bar}:{iso(ts)}"
+
+
+def plans(settings: Settings) -> dict[str, Plan]:
+    """Every configured unit, or an error that names the one whose members cannot be joined."""
+    found = [
+        *(
+            _plan(settings, "group", name, own, own.members)
+            for name, own in settings.groups.items()
+        ),
+        *(_plan(settings, "book", name, own, own.members) for name, own in settings.books.items()),
+    ]
+    return {plan.unit: plan for plan in found}
+
+
+def _plan(
+    settings: Settings,
+    kind: Literal["group", "book"],
+    name: str,
+    own: UnitSettings,
+    members: tuple[str, ...],
+) -> Plan:
+    where = f"{kind}s.{name}"
+    instruments = {symbol: settings.instrument(symbol) for symbol in members}
+    bars = set.intersection(*(set(each.bars) for each in instruments.values()))
+    levels = sorted(set.intersection(*(set(each.levels) for each in instruments.values())))
+    if not bars or (own.bar and own.bar not in bars):
+        wanted = f"{own.bar} bars" if own.bar else "a bar length in common"
+        raise TailwatchError(f"{where}: its members do not all have {wanted}; add to their `bars`")
+    if not levels or (own.confidence and own.confidence not in levels):
+        wanted = f"the level {own.confidence}" if own.confidence else "a level in common"
+        raise TailwatchError(
+            f"{where}: its members do not all have {wanted}; add to their `levels`"
+        )
+    bar = own.bar or min(bars, key=bar_seconds)
+    daily = bar_seconds(bar) == DAY
+    if any(own.lags.values()) and not daily:
+        raise TailwatchError(f'{where}: lags need daily bars; set bar = "1d" or remove them')
+    confidence = own.confidence or min(levels, key=lambda level: abs(level - _USUAL_CONFIDENCE))
+    calendars = {symbol: each.calendar for symbol, each in instruments.items()}
+    mixed = len(set(calendars.values())) > 1
+    clocks = {
+        symbol: BarClock(bar_seconds(bar), calendar, own.lags.get(symbol, 0), mixed)
+        for symbol, calendar in calendars.items()
+    }
+    daily_wait = _WORLDWIDE_WAIT if mixed else _DAILY_WAIT
+    wait = own.wait if own.wait is not None else daily_wait if daily else _INTRADAY_WAIT
+    return Plan(kind, name, members, clocks, bar, tuple(levels), confidence, wait)

@@ -1,0 +1,102 @@
+"""Live conditional stress: the Heffernan-Tawn model on residuals, at today's volatilities."""
+
+import math
+import zlib
+
+import numpy as np
+
+from monitor.config.books import BookSettings, GroupSettings
+from monitor.engine.books.alignment import Row
+from monitor.engine.books.events import Stress, StressedLoss, StressedMember
+from monitor.engine.books.plan import Plan
+from monitor.events import SIDES, Side, moment
+from monitor.stats.arrays import Floats
+from monitor.stats.dependence.conditional import fit_conditional
+from monitor.stats.portfolio.valuation import Holdings, Market
+
+# The model sees only the driver's worst tenth, so this is 20 bars to fit to.
+_FEWEST_BARS = 200
+_DRAWS = 4000
+_LOSS_SIGN: dict[Side, float] = {"long": -1.0, "short": 1.0}
+
+
+def stress_events(
+    plan: Plan,
+    settings: GroupSettings | BookSettings,
+    row: Row,
+    market: Market,
+    residuals: Floats,
+    holdings: Holdings | None,
+) -> list[Stress]:
+    """A fall and a rise of each driver that has enough history."""
+    enough = min(_FEWEST_BARS, settings.window * 0.75)
+    events = [
+        _stress(plan, settings.stress_probability, row, market, residuals, holdings, driver, side)
+        for driver in dict.fromkeys(settings.drivers)
+        if np.count_nonzero(~np.isnan(residuals[plan.members.index(driver)])) >= enough
+        for side in SIDES
+    ]
+    return [event for event in events if event]
+
+
+def _stress(
+    plan: Plan,
+    probability: float,
+    row: Row,
+    market: Market,
+    residuals: Floats,
+    holdings: Holdings | None,
+    driver: str,
+    side: Side,
+) -> Stress | None:
+    place, sign = plan.members.index(driver), _LOSS_SIGN[side]
+    identity = f"stress:{plan.kind}:{plan.key(row.ts)}:{driver}:{side}"
+    model = fit_conditional(sign * residuals.T, place)
+    draws = model.simulate(zlib.crc32(identity.encode()), probability, _DRAWS)
+    returns = market.returns(sign * draws.T)
+    known = np.isfinite(returns).all(axis=1)
+    if not known[place]:
+        return None
+    members = [
+        StressedMember(
+            plan.members[member],
+            _summary(-returns[member], plan.confidence),
+            _summary(returns[member], plan.confidence),
+            model.regressions[member].a,
+            model.regressions[member].b,
+            model.classes[member],
+        )
+        for member in np.flatnonzero(known)
+    ]
+    threshold = market.volatilities[place] * model.driver_loss(probability)
+    return Stress(
+        id=identity,
+        group=plan.name if plan.kind == "group" else None,
+        book=plan.name if plan.kind == "book" else None,
+        bar=plan.bar,
+        as_of=moment(row.as_of),
+        driver=driver,
+        side=side,
+        probability=probability,
+        driver_loss=float(sign * market.means[place] + threshold),
+        confidence=plan.confidence,
+        observations=len(model.residuals),
+        members=tuple(members),
+        missing=tuple(name for name, fitted in zip(plan.members, known, strict=True) if not fitted),
+        loss=_book_loss(plan, holdings, market, returns) if holdings else None,
+    )
+
+
+def _book_loss(plan: Plan, holdings: Holdings, market: Market, returns: Floats) -> StressedLoss:
+    """A member that could not be modelled adds its own ordinary VaR and ES, never nothing."""
+    unknown = ~np.isfinite(returns).all(axis=1)
+    moves = market.moves(np.where(unknown[:, None], 0.0, returns))
+    loss = _summary(-holdings.pnl(market.prices, moves).sum(axis=0), plan.confidence)
+    own = market.own_risk(holdings.net_exposures(market.prices))
+    var, es = own[unknown, :, plan.levels.index(plan.confidence)].sum(axis=0).tolist()
+    return StressedLoss(loss.mean, loss.var + var, loss.es + es)
+
+
+def _summary(losses: Floats, confidence: float) -> StressedLoss:
+    worst = np.sort(losses)[-math.ceil(losses.size * (1 - confidence)) :]
+    return StressedLoss(float(losses.mean()), float(worst[0]), float(worst.mean()))
