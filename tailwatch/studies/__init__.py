@@ -1,0 +1,1 @@
+"""Studies that read files or start processes."""
