@@ -38,9 +38,19 @@ class GevFit:
             return np.exp(-np.exp(log_intensity(reduced, self.shape)))
 
     def quantile(self, probabilities: ArrayLike) -> Floats:
-        """μ + σ((−ln p)^(−ξ) − 1)/ξ. The level passed once in m blocks is that of p = 1 − 1/m."""
-        levels: Floats = self.location + self.scale * boxcox(-1 / np.log(probabilities), self.shape)
-        return levels
+        """The inverse of H. The level passed once in m blocks is that of 1 − 1/m."""
+        return gev_level(-np.log(probabilities), self.location, self.scale, self.shape)
+
+
+def gev_level(
+    intensity: Floats | float,
+    location: Floats | float,
+    scale: Floats | float,
+    shape: Floats | float,
+) -> Floats:
+    """The x at which t(x) is `intensity`: μ + σ(t^(−ξ) − 1)/ξ."""
+    levels: Floats = location + scale * boxcox(1 / intensity, shape)
+    return levels
 
 
 def log_intensity(reduced: Floats, shape: float) -> Floats:
@@ -89,5 +99,5 @@ def fit_gev(values: ArrayLike) -> GevFit:
         location_se=unit * float(errors[0]),
         scale_se=unit * float(errors[1]),
         shape_se=float(errors[2]),
-        loglik=loglik(best) - maxima.size * math.log(unit),
+        loglik=float(loglik(best)) - maxima.size * math.log(unit),
     )

@@ -12,18 +12,23 @@ from monitor.stats.arrays import Floats
 LogLikelihood = Callable[[Floats], float]
 
 
-def maximise(loglik: LogLikelihood, start: Sequence[float], tolerance: float = 1e-7) -> Floats:
-    """The best parameters, by Nelder and Mead's simplex, which steps back from a -inf."""
-    first = np.array(start)
-    simplex = np.vstack([first, first + 0.1 * np.eye(first.size)])
-    options = {"xatol": tolerance, "fatol": tolerance, "maxfev": 5000, "initial_simplex": simplex}
-    with np.errstate(all="ignore"):
-        found = minimize(lambda point: -loglik(point), first, method="Nelder-Mead", options=options)
+def maximise(loglik: LogLikelihood, start: Sequence[float], rough: bool = False) -> Floats:
+    """The best parameters, by Nelder and Mead's simplex, which steps back from a -inf.
+
+    A `rough` search is for the height of the maximum, to 1e-4, rather than its place.
+    """
+    best = np.array(start)
+    # A simplex can flatten against the edge of the support, so a fresh one has the last word.
+    for tolerance in (1e-2,) if rough else (1e-2, 1e-7):
+        simplex = np.vstack([best, best + 0.1 * np.eye(best.size)])
+        options = {"xatol": tolerance, "maxfev": 5000, "initial_simplex": simplex}
+        with np.errstate(all="ignore"):
+            found = minimize(lambda at: -loglik(at), best, method="Nelder-Mead", options=options)
+        best = found.x
     if not (found.success and np.isfinite(found.fun)):
         raise TailwatchError(
             "the likelihood has no maximum on these data: use more of them, with fewer ties"
         )
-    best: Floats = found.x
     return best
 
 

@@ -1,0 +1,32 @@
+"""How many of the largest losses Hill's estimator should use, by the bootstrap."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.stats.extremes.samples import FEWEST_EXTREMES, checked
+from monitor.stats.extremes.tail_index import hill, hill_path
+
+_RESAMPLES = 300
+
+
+def bootstrap_count(losses: ArrayLike) -> int:
+    """The k of least mean squared error (Hall 1990; Rocco 2011, section 2).
+
+    Resamples of the full size n hide the bias, so they have size m = n^0.955. The k₁ whose
+    estimates lie nearest to a pilot, Hill's at k = 2√n, is scaled to k = k₁·(n/m)^(2/3).
+    Only losses above zero count, and k is kept between 10 and half of them.
+    """
+    sample = checked(losses, "losses")
+    positive = checked(sample[sample > 0], "losses above zero", fewest=3 * FEWEST_EXTREMES)
+    logs = np.log(np.sort(positive)[::-1])
+    pilot = hill(positive, int(2 * math.sqrt(logs.size))).shape
+    size = int(logs.size**0.955)
+    random = np.random.default_rng(logs.size)
+    errors = np.zeros(size // 2)
+    for _ in range(_RESAMPLES):
+        ranks = np.sort(random.integers(logs.size, size=size))[: errors.size + 1]
+        errors += (hill_path(logs[ranks]) - pilot) ** 2
+    count = round((int(errors.argmin()) + 1) * (logs.size / size) ** (2 / 3))
+    return int(np.clip(count, FEWEST_EXTREMES, logs.size // 2))

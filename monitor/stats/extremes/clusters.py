@@ -1,0 +1,47 @@
+"""The extremal index θ, one over the mean size of a cluster of extremes (Rocco 2011, 3.1)."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from monitor.errors import TailwatchError
+from monitor.stats.arrays import Floats
+from monitor.stats.extremes.samples import checked, exceeding
+
+
+def intervals_index(losses: ArrayLike, threshold: float) -> float:
+    """2·mean(T − 1)²/mean((T − 1)(T − 2)), at most 1, over the gaps T between exceedances.
+
+    Ferro and Segers (2003). If no gap is over 2 bars, it is 2·mean(T)²/mean(T²).
+    """
+    gaps = _gaps(checked(losses, "losses"), threshold).astype(np.float64)
+    first, second = (gaps - 1, gaps - 2) if gaps.max() > 2 else (gaps, gaps)
+    return min(1.0, float(2 * first.mean() ** 2 / np.mean(first * second)))
+
+
+def runs_index(losses: ArrayLike, threshold: float, run: int) -> float:
+    """Clusters per exceedance, where `run` bars at or below the threshold end a cluster."""
+    sample = checked(losses, "losses")
+    return decluster(sample, threshold, run).size / int(np.count_nonzero(sample > threshold))
+
+
+def implied_run(losses: ArrayLike, threshold: float) -> int:
+    """The run that leaves as many clusters as the intervals estimate says, or just fewer."""
+    gaps = np.sort(_gaps(checked(losses, "losses"), threshold))[::-1]
+    breaks = int(intervals_index(losses, threshold) * (gaps.size + 1))
+    return int(gaps[breaks]) if breaks < gaps.size else 0
+
+
+def decluster(losses: ArrayLike, threshold: float, run: int | None = None) -> Floats:
+    """The largest loss of each cluster, oldest first. Unset, `run` is the implied run."""
+    sample = checked(losses, "losses")
+    if run is None:
+        run = implied_run(sample, threshold)
+    if run < 0:
+        raise TailwatchError(f"the run is {run} bars: give 0 or more")
+    starts = np.flatnonzero(np.append(True, _gaps(sample, threshold) > run))
+    return np.maximum.reduceat(sample[sample > threshold], starts)
+
+
+def _gaps(losses: Floats, threshold: float) -> NDArray[np.intp]:
+    exceeding(losses, threshold)
+    return np.diff(np.flatnonzero(losses > threshold))

@@ -1,0 +1,57 @@
+"""Exceedances as a Poisson process, whose parameters do not depend on the threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.stats.arrays import Floats
+from monitor.stats.extremes.gev import gev_level
+from monitor.stats.extremes.gpd import GpdTail, fit_gpd
+from monitor.stats.extremes.intervals import Interval
+from monitor.stats.extremes.maxima import MONTH
+from monitor.stats.extremes.peaks import plausible_tails
+from monitor.stats.extremes.samples import checked, exceeding
+
+
+@dataclass(frozen=True)
+class PointProcessFit:
+    """The parameters of the GEV that the process implies for the largest loss in `block` bars."""
+
+    block: int
+    location: float
+    scale: float
+    shape: float
+    location_interval: Interval
+    scale_interval: Interval
+    shape_interval: Interval
+
+
+def fit_point_process(losses: ArrayLike, threshold: float, block: int = MONTH) -> PointProcessFit:
+    """Fit the intensity (1 + ξ(x − μ)/σ)^(−1/ξ − 1)/σ per block (Rocco 2011, section 1.4).
+
+    The likelihood is the GPD's times a Poisson count's, so with r exceedances a block its
+    maximum is at σ = β·r^ξ and μ = u + β(r^ξ − 1)/ξ. Intervals are by profile likelihood.
+    """
+    sample = checked(losses, "losses")
+    excesses = exceeding(sample, threshold) - threshold
+    fit = fit_gpd(excesses)
+    tail = GpdTail(threshold, fit.shape, fit.scale, excesses.size / sample.size)
+    plausible = plausible_tails(excesses, tail)
+
+    def location(scale: Floats, shape: Floats, share: Floats) -> Floats:
+        return gev_level(1 / (share * block), threshold, scale, shape)
+
+    def block_scale(scale: Floats, shape: Floats, share: Floats) -> Floats:
+        return scale * (share * block) ** shape
+
+    best = np.array([tail.scale, tail.shape, tail.share])
+    return PointProcessFit(
+        block=block,
+        location=float(location(*best)),
+        scale=float(block_scale(*best)),
+        shape=tail.shape,
+        location_interval=plausible.interval(location),
+        scale_interval=plausible.interval(block_scale),
+        shape_interval=plausible.interval(lambda scale, shape, share: shape),
+    )

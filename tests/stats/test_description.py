@@ -1,0 +1,47 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from monitor.stats.description import describe, summarise_garch
+from tests.support.simulate import garch_returns
+
+NAMES = {"mean": "mu", "ar": "ar1", "omega": "omega", "alpha": "alpha1", "beta": "beta1"}
+
+
+def test_the_tests_find_what_is_there_and_not_what_is_not():
+    noise = np.random.default_rng(1).normal(size=3000)
+    calm, clustered = describe(noise), describe(garch_returns(3000, 1))
+    assert min(calm.jarque_bera.p, calm.ljung_box.p, calm.arch_lm.p) > 0.05
+    assert max(clustered.jarque_bera.p, clustered.ljung_box_squares.p, clustered.arch_lm.p) < 1e-6
+    assert describe(noise[1:] + 0.3 * noise[:-1]).ljung_box.p < 1e-6
+    assert calm.adf.p < 0.01 < describe(noise.cumsum()).adf.p
+
+
+def test_the_moments_are_scipys_in_any_unit():
+    returns = 1e-7 * garch_returns(1000, 2)
+    found = describe(returns)
+    assert found.skewness == pytest.approx(stats.skew(returns))
+    assert found.kurtosis == pytest.approx(stats.kurtosis(returns, fisher=False))
+    assert found.jarque_bera.value == pytest.approx(stats.jarque_bera(returns).statistic)
+    assert dataclasses.astuple(found.arch_lm) == pytest.approx(
+        dataclasses.astuple(describe(returns * 1e9).arch_lm)
+    )
+
+
+def test_the_garch_fit_and_its_robust_errors_match_fgarch(data, reference):
+    expected = reference["garch"]["dem2gbp_qmle"]
+    returns = pd.read_csv(data / "reference" / "dem2gbp.csv")["DEM2GBP"]
+    fit = summarise_garch(returns, autoregressive=False)
+    assert fit.loglik == pytest.approx(expected["loglik"], abs=0.01)
+    for name, found in fit.coefficients.items():
+        assert found.value == pytest.approx(expected["coef"][NAMES[name]], abs=1e-4)
+        assert found.se == pytest.approx(expected["se"][NAMES[name]], rel=0.02)
+
+
+def test_the_autoregressive_fit_matches_fgarch(data, reference):
+    fit = summarise_garch(100 * pd.read_csv(data / "reference" / "bmw.csv")["BMW.RET"])
+    found = {NAMES[name]: each.value for name, each in fit.coefficients.items()}
+    assert found == pytest.approx(reference["garch"]["bmw_ar1"]["coef"], abs=1e-3)
