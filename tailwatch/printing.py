@@ -13,7 +13,7 @@ from typing import Any
 from rich import box
 from rich.console import Console
 from rich.markup import escape
-from rich.progress import Progress
+from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -99,7 +99,12 @@ def progress(description: str, total: float | None) -> Iterator[Callable[[float]
     """A bar on stderr, if that is a terminal. Yields the function that advances it by an amount."""
     console = Console(stderr=True)
     with Progress(
-        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+        *Progress.get_default_columns(),
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task(escape(description.translate(_CONTROLS)), total=total)
         yield lambda amount: bar.advance(task, amount)

@@ -9,7 +9,12 @@ from scipy.optimize import minimize_scalar
 
 from monitor.stats.arrays import Floats
 from monitor.stats.backtests.coverage import likelihood_ratio
-from monitor.stats.backtests.simulation import independent_breaches, simulated_p
+from monitor.stats.backtests.simulation import (
+    MANY_BREACHES,
+    independent_breaches,
+    normal_p,
+    simulated_p,
+)
 
 _SHAPES = (0.001, 10.0)
 
@@ -52,7 +57,8 @@ def duration_test(breached: ArrayLike) -> DurationEvidence:
 
     best = minimize_scalar(cost, bounds=_SHAPES, method="bounded", options={"xatol": 1e-8})
     ratio = likelihood_ratio(cost(1.0) - float(best.fun))
-    p_value = simulated_p(float(_burstiness(bars[None], hits.size)[0]), draw)
+    chance = normal_p if bars.size > MANY_BREACHES else simulated_p
+    p_value = chance(float(_burstiness(bars[None], hits.size)[0]), draw)
     return DurationEvidence(ratio.statistic, p_value, ratio.p_value, float(best.x))
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtrc
 
 from monitor.stats.arrays import Floats, kernel
-from monitor.stats.backtests.simulation import independent_breaches, simulated_p
+from monitor.stats.backtests.simulation import MANY_BREACHES, independent_breaches, simulated_p
 
 _LAGS = 4
 # The columns of the regression: the breach at lags 0 (the target) to _LAGS, then these two.
@@ -41,9 +41,9 @@ def dynamic_quantile_test(
     products = _cross_products(np.flatnonzero(hits).reshape(1, -1), level)
     statistic = max(0.0, float(_statistics(products, rate)[0]))
     freedom = np.linalg.matrix_rank(products[0, 1:, 1:])
-    return QuantileEvidence(
-        statistic, simulated_p(statistic, draw), float(chdtrc(freedom, statistic))
-    )
+    asymptotic = float(chdtrc(freedom, statistic))
+    p_value = asymptotic if hits.size * rate > MANY_BREACHES else simulated_p(statistic, draw)
+    return QuantileEvidence(statistic, p_value, asymptotic)
 
 
 def _standardised(var: Floats) -> Floats:

@@ -8,7 +8,7 @@ from scipy.special import gammaincc
 
 from monitor.stats.arrays import Floats
 from monitor.stats.backtests.coverage import NO_EVIDENCE, Evidence
-from monitor.stats.backtests.simulation import simulated_p
+from monitor.stats.backtests.simulation import MANY_BREACHES, simulated_p
 
 # The variance of a generalised Pareto variable with mean 1 and shape 0.1, a usual market tail.
 _OVERSHOOT_VARIANCE = 1.25
@@ -33,6 +33,8 @@ def shortfall_test(
         return _t_ratios(generator.choice(centred, (count, centred.size)))
 
     statistic = float(_t_ratios(residuals[None])[0])
+    if residuals.size > MANY_BREACHES:
+        return Evidence(statistic, math.erfc(statistic / math.sqrt(2)) / 2)
     return Evidence(statistic, simulated_p(statistic, draw))
 
 

@@ -8,12 +8,17 @@ from numpy.typing import NDArray
 
 from monitor.stats.arrays import Floats
 
+# With more breaches than this, a statistic has its limiting shape, and draws are dear.
+MANY_BREACHES = 2000
+
+Draw = Callable[[np.random.Generator, int], Floats]
+
 _BATCH = 250
 _ENOUGH = 100
 _MOST_DRAWS = 10_000
 
 
-def simulated_p(observed: float, draw: Callable[[np.random.Generator, int], Floats]) -> float:
+def simulated_p(observed: float, draw: Draw) -> float:
     """The share of a right model's statistics that reach `observed`; at least 1/10,001.
 
     `draw(generator, count)` gives such statistics. Drawing stops once 100 have reached it (Besag
@@ -28,6 +33,13 @@ def simulated_p(observed: float, draw: Callable[[np.random.Generator, int], Floa
         reached += int(np.count_nonzero(draw(generator, _BATCH) >= bound))
         draws += _BATCH
     return (reached + 1) / (draws + 1)
+
+
+def normal_p(observed: float, draw: Draw) -> float:
+    """As `simulated_p`, for a statistic that is normal: 200 draws give its mean and spread."""
+    generator = np.random.default_rng(0)
+    sample = np.concatenate([draw(generator, 10) for _ in range(20)])
+    return math.erfc((observed - sample.mean()) / max(sample.std(), 1e-9) / math.sqrt(2)) / 2
 
 
 def independent_breaches(

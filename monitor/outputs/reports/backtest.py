@@ -1,0 +1,185 @@
+"""The backtest report: the verdict first, then the evidence for it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.config.settings import Settings
+from monitor.events import SIDES, iso
+from monitor.outputs.reports import backtest_charts as charts
+from monitor.outputs.reports.backtest_tables import (
+    OUTCOME_TONES,
+    Grid,
+    headline_level,
+    models_grid,
+    period,
+    series_grid,
+    tests_grid,
+)
+from monitor.outputs.reports.page import Cell, Page, Toned
+from monitor.stats.backtests.judging import Result
+from monitor.stats.backtests.record import Record
+from monitor.stats.backtests.study import Backtest
+from monitor.stats.backtests.verdict import describe_faults, series_name
+
+_MOST_SERIES = 12
+_WORST_BREACHES = 5
+
+_GLOSSARY = {
+    "VaR and ES": "Value at risk is the loss that the next bar should exceed only as often as its "
+    "level allows; a larger loss is a breach. Expected shortfall is the mean loss of a breach.",
+    "Loss / ES": "The breaches' losses over their forecast ES, on average. It should be near 1.",
+    "Kupiec, binomial": "Is the number of breaches right? The binomial p is one-sided.",
+    "Independence": "Does a breach change the chance of one on the next bar (Christoffersen)? "
+    "Conditional coverage joins this with Kupiec's test.",
+    "Duration": "Do breaches come in bursts, judged by the waits between them?",
+    "Dynamic quantile": "Could breaches be foreseen from the last four bars or from VaR itself?",
+    "ES bootstrap": "Are the breaches larger than ES said (McNeil and Frey)?",
+    "FZ0 loss": "Scores VaR and ES together; lower is better. It compares models on the same bars, "
+    "and the Diebold-Mariano test says whether a gap is more than chance.",
+    "Zone": "The Basel traffic light of the last 250 bars. At 99% it is green up to 4 breaches, "
+    "yellow from 5 and red from 10. A right model is yellow about one time in ten.",
+}
+
+
+def backtest_report(study: Backtest, settings: Settings, notes: Sequence[str] = ()) -> Page:
+    """`notes` say how the prices were read."""
+    series = _by_series(study)
+    subject = next(iter(series)) if len(series) == 1 else f"{len(series)} series"
+    bars = ", ".join(dict.fromkeys(result.bar for result in study.results))
+    page = Page(
+        f"VaR and ES backtest: {subject}",
+        f"{period(study.results)} · {bars} bars · each forecast made from earlier prices only",
+    )
+    verdict = study.verdict
+    page.callout(verdict.headline, verdict.findings, OUTCOME_TONES[verdict.outcome])
+    if len(series) == 1:
+        page.facts(_facts(series[subject][0][0]))
+    page.prose(*verdict.caveats)
+    _add_overview(page, study, len(series))
+    # Where not all fit, those that the leading model fails come first.
+    shown = set(sorted(series, key=lambda name: series[name][0][0].passed)[:_MOST_SERIES])
+    for name in filter(shown.__contains__, series):
+        page.section(name)
+        _add_series(page, series[name])
+    _add_method(page, study, settings, notes)
+    return page
+
+
+def _by_series(study: Backtest) -> dict[str, list[tuple[Result, Record]]]:
+    """Each series' results, in the order of the models' ranking."""
+    series: dict[str, list[tuple[Result, Record]]] = {}
+    for standing in study.models:
+        for result, record in zip(study.results, study.records, strict=True):
+            if result.model == standing.model:
+                series.setdefault(series_name(result, study.results), []).append((result, record))
+    return series
+
+
+def _facts(result: Result) -> dict[str, Cell]:
+    facts: dict[str, Cell] = {"Model": result.model, "Bars judged": f"{result.observations:,}"}
+    for case in result.cases:
+        if case.confidence == headline_level(result):
+            label = f"Breaches, {case.name} ({case.expected:.0f} expected)"
+            facts[label] = Toned(f"{case.breaches:,}", "bad" if case.faults else "plain")
+    return facts | {"Mean FZ0 loss": f"{result.fz0:.3f}"}
+
+
+def _add_overview(page: Page, study: Backtest, series: int) -> None:
+    if len(study.models) > 1:
+        page.section("Models compared")
+        caption = "Best first. The counts are of sides and levels, before any correction."
+        _add_grid(page, models_grid(study.models), caption)
+    if series > 1:
+        page.section("All series")
+        caption = "Long and short are breach rates. The least p of the deciding tests settles it."
+        _add_grid(page, series_grid(study.results), caption)
+    if series > _MOST_SERIES:
+        page.prose(f"Details follow for {_MOST_SERIES} series, chosen first from those that fail.")
+
+
+def _add_series(page: Page, models: Sequence[tuple[Result, Record]]) -> None:
+    result, record = models[0]
+    records = [each for _, each in models]
+    level = headline_level(result)
+    slots = [slot for slot, (_, confidence) in enumerate(record.slots) if confidence == level]
+    var = f"{100 * level:g}% VaR of {record.model}"
+    page.figure(
+        charts.returns_chart(record, slots),
+        f"Returns against the {var}",
+        "Breaches should be scattered through calm and rough times alike.",
+    )
+    page.figure(charts.zones_chart(record, slots), f"Traffic light for the {var}")
+    page.figure(charts.volatility_chart(records), "Forecast volatility")
+    for side in SIDES:
+        page.figure(
+            charts.tail_chart(record, side),
+            f"Tail of a {side} position",
+            "The diamonds, the model's median VaR at each level, should lie on the observed points."
+            if side == "long"
+            else "The generalised Pareto (GPD) curve is fitted afterwards, to the whole period.",
+            half=True,
+        )
+    if len(models) > 1:
+        page.figure(
+            charts.lead_chart(records),
+            f"The other models against {record.model}",
+            f"A line rises while {record.model} forecasts better.",
+        )
+    for each, _ in models:
+        _add_tests(page, each)
+    _add_worst_breaches(page, record, slots, var)
+
+
+def _add_tests(page: Page, result: Result) -> None:
+    page.heading(f"{result.model} {'passes' if result.passed else 'fails'}")
+    if not result.passed:
+        page.prose(f"Found: {describe_faults(result)}.")
+    caption = (
+        f"{result.observations:,} bars, {period([result])}. An amber p is below 0.05, as some will "
+        f"be by luck. A red one is below {result.fails_below:.3g} and fails the model."
+    )
+    _add_grid(page, tests_grid(result, result.cases), caption)
+
+
+def _add_worst_breaches(page: Page, record: Record, slots: Sequence[int], var: str) -> None:
+    breaches = [
+        (record.losses(slot)[row] / record.var[row, slot], row, slot)
+        for slot in slots
+        for row in np.flatnonzero(record.breached(slot))
+    ]
+    unit = "{:.2f}%" if record.percent else "{:.4g}"
+    rows: list[list[Cell]] = [
+        [
+            str(record.days()[row]) if record.bar == "1d" else iso(record.times[row]),
+            record.slots[slot][0],
+            *map(
+                unit.format, (record.losses(slot)[row], record.var[row, slot], record.es[row, slot])
+            ),
+            f"{multiple:.1f}×",
+        ]
+        for multiple, row, slot in sorted(breaches, reverse=True)[:_WORST_BREACHES]
+    ]
+    if rows:
+        page.heading(f"Largest breaches of the {var}")
+        page.table(["Bar", "Side", "Loss", "VaR", "ES", "Loss / VaR"], rows, labels=2)
+
+
+def _add_method(page: Page, study: Backtest, settings: Settings, notes: Sequence[str]) -> None:
+    page.section("Method and data")
+    refits = f"every {settings.refit_every} bar(s)" if settings.refit_every else "as it is live"
+    own = any(result.symbol in settings.instruments for result in study.results)
+    page.prose(
+        "The prices went through the engine that runs live. Each model looks back on "
+        f"{settings.window:,} bars and is refitted {refits}, with online calibration "
+        f"{'on' if settings.calibrate else 'off'}. Returns and losses are "
+        f"{'log returns' if settings.returns == 'log' else 'price changes'}."
+        + (" Some instruments have settings of their own." if own else ""),
+        *notes,
+        *study.notes(),
+    )
+    page.table(["Term", "Meaning"], _GLOSSARY.items(), labels=2)
+
+
+def _add_grid(page: Page, grid: Grid, caption: str) -> None:
+    page.table(grid.columns, grid.rows, caption, grid.labels)

@@ -1,0 +1,182 @@
+"""The charts of the backtest report."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from monitor.errors import TailwatchError
+from monitor.outputs.reports.theme import AMBER, BLUE, FAINT, GREEN, INK, MUTED, RED, SERIES
+from monitor.stats.arrays import Floats
+from monitor.stats.backtests.ranking import scores
+from monitor.stats.backtests.record import Record
+from monitor.stats.backtests.zones import BASEL_BARS, rolling_breaches, zone_limits
+from monitor.stats.extremes.gpd import fit_tail
+
+# More points than this cannot be told apart, and make a file too large to send.
+_MOST_POINTS = 4000
+_TAIL_SHARE = 0.1
+_SIDE_COLOURS = {"long": BLUE, "short": SERIES[2]}
+
+
+def returns_chart(record: Record, slots: Sequence[int]) -> go.Figure:
+    """Returns between the long and short VaR of these slots, with every breach marked."""
+    figure = _over_time(record, 380, "Return")
+    figure.add_trace(_line(record, record.returns, "Return", FAINT, 0.8))
+    for slot in slots:
+        side, confidence = record.slots[slot]
+        bound = record.var[:, slot] * (-1 if side == "long" else 1)
+        name = f"{100 * confidence:g}% VaR, {side}"
+        figure.add_trace(_line(record, bound, name, _SIDE_COLOURS[side], 1.1))
+    breached = np.any([record.breached(slot) for slot in slots], axis=0)
+    figure.add_scatter(
+        x=_dates(record)[breached],
+        y=record.returns[breached],
+        name="Breach",
+        mode="markers",
+        marker={"color": RED, "size": 5.5, "line": {"color": "white", "width": 0.5}},
+    )
+    return figure
+
+
+def volatility_chart(records: Sequence[Record]) -> go.Figure:
+    figure = _over_time(records[0], 250, "Volatility per bar")
+    for rank, record in enumerate(records):
+        colour = SERIES[rank % len(SERIES)]
+        line = _line(record, record.volatilities, record.model, colour, 1.1)
+        figure.add_trace(line.update(zorder=-rank))
+    return figure.update_layout(yaxis_rangemode="tozero", showlegend=len(records) > 1)
+
+
+def zones_chart(record: Record, slots: Sequence[int]) -> go.Figure:
+    """Breaches in the last 250 bars, over the bands of the traffic light."""
+    figure = _over_time(record, 260, f"Breaches in {BASEL_BARS} bars")
+    yellow, red = zone_limits(BASEL_BARS, record.slots[slots[0]][1])
+    top = red + 2
+    for slot in slots:
+        side = record.slots[slot][0]
+        counts = rolling_breaches(record.breached(slot), BASEL_BARS)
+        steps = np.r_[True, np.diff(counts) != 0]
+        steps[-1] = True
+        top = max(top, int(counts.max()) + 1)
+        figure.add_scatter(
+            x=_dates(record)[steps],
+            y=counts[steps],
+            name=side.capitalize(),
+            mode="lines",
+            line={"shape": "hv", "width": 1.5, "color": _SIDE_COLOURS[side]},
+        )
+    for low, high, colour in ((0, yellow, GREEN), (yellow, red, AMBER), (red, top + 1, RED)):
+        figure.add_hrect(
+            low - 0.5, high - 0.5, fillcolor=colour, opacity=0.13, line_width=0, layer="below"
+        )
+    return figure.update_yaxes(
+        range=[-0.5, top + 0.5], ticksuffix="", hoverformat="d", showgrid=False, zeroline=False
+    )
+
+
+def tail_chart(record: Record, side: str) -> go.Figure:
+    """How often each size of standardised loss was exceeded, and how often the model said."""
+    slots = [slot for slot, (own, _) in enumerate(record.slots) if own == side]
+    drift = record.means if side == "long" else -record.means
+    losses = (record.losses(slots[0]) + drift) / record.volatilities
+    worst = np.sort(losses)[::-1][: max(1, int(_TAIL_SHARE * losses.size))]
+    ranks = np.unique(np.geomspace(1, worst.size, 400).round().astype(int))
+    figure = go.Figure()
+    dots = {"color": MUTED, "size": 4, "opacity": 0.6}
+    figure.add_scatter(
+        x=worst[ranks - 1], y=ranks / losses.size, name="Observed", mode="markers", marker=dots
+    )
+    _add_tail_curves(figure, losses, np.linspace(worst[-1], worst[0], 200))
+    figure.add_scatter(
+        x=np.median((record.var[:, slots].T + drift) / record.volatilities, axis=1),
+        y=[1 - record.slots[slot][1] for slot in slots],
+        name="Model's VaR",
+        mode="markers",
+        marker={"symbol": "diamond-open", "size": 10, "color": INK, "line_width": 1.5},
+    )
+    return figure.update_layout(
+        height=310,
+        xaxis={"title": "Loss, in forecast volatilities", "hoverformat": ".2f"},
+        yaxis={
+            "title": "Share of bars beyond",
+            "type": "log",
+            "range": [np.log10(0.4 / losses.size), np.log10(2 * _TAIL_SHARE)],
+            "dtick": 1,
+            "tickformat": "~%",
+            "hoverformat": ".3%",
+        },
+    )
+
+
+def lead_chart(records: Sequence[Record]) -> go.Figure:
+    """The running sum of each model's FZ0 loss minus the first's."""
+    figure = _over_time(records[0], 250, "Extra FZ0 loss, summed")
+    best = scores(records[0])
+    for rank, record in enumerate(records[1:], start=1):
+        behind = np.cumsum(scores(record) - best)
+        figure.add_trace(_line(record, behind, record.model, SERIES[rank % len(SERIES)], 1.5))
+    return figure.update_layout(showlegend=True, yaxis_ticksuffix="")
+
+
+def _add_tail_curves(figure: go.Figure, losses: Floats, sizes: Floats) -> None:
+    normal = {"color": FAINT, "dash": "dash", "width": 1.5}
+    figure.add_scatter(x=sizes, y=ndtr(-sizes), name="Normal", mode="lines", line=normal)
+    try:
+        tail = fit_tail(losses, _TAIL_SHARE)
+    except TailwatchError:
+        return  # Too few distinct losses for a fit; the points still show what there is.
+    figure.add_scatter(
+        x=sizes,
+        y=[tail.probability(size) for size in sizes],
+        name=f"GPD, ξ = {tail.shape:.2f}",
+        mode="lines",
+        line={"color": BLUE, "width": 1.5},
+    )
+
+
+def _over_time(record: Record, height: int, title: str) -> go.Figure:
+    stamp = "%Y-%m-%d" if record.bar == "1d" else "%Y-%m-%d %H:%M UTC"
+    return go.Figure().update_layout(
+        height=height,
+        hovermode="x unified",
+        margin_l=64,
+        xaxis={
+            "type": "date",
+            "hoverformat": stamp,
+            "showgrid": False,
+            "ticks": "outside",
+            "tickcolor": FAINT,
+            "range": _dates(record)[[0, -1]].tolist(),
+        },
+        yaxis={"title": title, "ticksuffix": "%" if record.percent else "", "hoverformat": ".3~r"},
+    )
+
+
+def _line(record: Record, values: Floats, name: str, colour: str, width: float) -> go.Scatter:
+    shown = _extremes(values)
+    return go.Scatter(
+        x=_dates(record)[shown],
+        y=values[shown].astype(np.float32),
+        name=name,
+        mode="lines",
+        line={"color": colour, "width": width},
+    )
+
+
+def _dates(record: Record) -> Floats:
+    """Milliseconds since 1970, which plotly packs tighter than text."""
+    daily = record.bar == "1d"
+    return 1000 * (record.days().astype(float) * 86_400 if daily else record.times)
+
+
+def _extremes(values: Floats) -> NDArray[Any]:
+    """The points to draw: all, or of a long series the lowest and highest of each stretch."""
+    if values.size <= _MOST_POINTS:
+        return np.arange(values.size)
+    stretches = np.array_split(np.arange(values.size), _MOST_POINTS // 2)
+    picks = [(rows[values[rows].argmin()], rows[values[rows].argmax()]) for rows in stretches]
+    return np.unique(picks)

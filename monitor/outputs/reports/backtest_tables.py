@@ -1,0 +1,109 @@
+"""A backtest's tables, the same in the terminal and in the report."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from monitor.outputs.reports.page import Cell, Tone, Toned
+from monitor.stats.backtests.judging import DECIDING, SIGNIFICANCE, Case, Result
+from monitor.stats.backtests.ranking import Standing
+from monitor.stats.backtests.verdict import Outcome, series_name
+from monitor.stats.backtests.zones import Zone
+
+OUTCOME_TONES: dict[Outcome, Tone] = {"pass": "good", "inconclusive": "warn", "fail": "bad"}
+_ZONE_TONES: dict[Zone, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
+
+_P_VALUES: dict[str, Callable[[Case], float]] = {
+    "Kupiec": lambda case: case.kupiec.p_value,
+    "Binomial": lambda case: case.binomial.p_value,
+    "Independence": lambda case: case.independence.p_value,
+    "Cond. coverage": lambda case: case.conditional_coverage.p_value,
+    "Duration": lambda case: case.duration.p_value,
+    "Dyn. quantile": lambda case: case.dynamic_quantile.p_value,
+    "ES bootstrap": lambda case: case.shortfall.p_value,
+}
+# These repeat other tests, so they never fail a model.
+_ADVISORY = ("Binomial", "Cond. coverage")
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """The first `labels` columns hold names, the rest figures."""
+
+    columns: list[str]
+    rows: list[list[Cell]]
+    labels: int = 1
+
+
+def period(results: Sequence[Result]) -> str:
+    return f"{min(each.start for each in results)} to {max(each.end for each in results)}"
+
+
+def tests_grid(result: Result, cases: Sequence[Case]) -> Grid:
+    """Every test of one model on one series, with a column for each side and level."""
+    rows: dict[str, list[Cell]] = {
+        "Breaches": [case.breaches for case in cases],
+        "Expected": [f"{case.expected:.{0 if case.expected >= 100 else 1}f}" for case in cases],
+        "Breach rate": [f"{case.breach_rate:.2%}" for case in cases],
+        "Loss / ES": [case.loss_to_es and f"{case.loss_to_es:.2f}" for case in cases],
+    }
+    for name, p_value in _P_VALUES.items():
+        limit = 0 if name in _ADVISORY else result.fails_below
+        rows[f"{name} p"] = [_p_cell(p_value(case), limit) for case in cases]
+    rows["FZ0 loss"] = [f"{case.fz0:.3f}" for case in cases]
+    rows["Latest zone"] = [Toned(case.zone, _ZONE_TONES[case.zone]) for case in cases]
+    columns = ["", *(case.name.replace(" ", "\n") for case in cases)]
+    return Grid(columns, [[label, *cells] for label, cells in rows.items()])
+
+
+def series_grid(results: Sequence[Result]) -> Grid:
+    """A row for each series and model, with the breach rates at the level nearest 99%."""
+    level = headline_level(results[0])
+    rows: list[list[Cell]] = []
+    for result in results:
+        rates = {case.side: case.breach_rate for case in result.cases if case.confidence == level}
+        least = min(p_value(case) for case in result.cases for p_value in DECIDING)
+        rows.append(
+            [
+                series_name(result, results),
+                result.model,
+                f"{result.observations:,}",
+                *(f"{rates[side]:.2%}" if rates else None for side in ("long", "short")),
+                f"{result.fz0:.3f}",
+                _p_text(least),
+                Toned("pass", "good") if result.passed else Toned("fail", "bad"),
+            ]
+        )
+    sides = [f"{side}\n{100 * level:g}%" for side in ("Long", "Short")]
+    return Grid(["Series", "Model", "Bars", *sides, "FZ0\nloss", "Least\np", "Result"], rows, 2)
+
+
+def models_grid(standings: Sequence[Standing]) -> Grid:
+    rows: list[list[Cell]] = []
+    for each in standings:
+        test = each.diebold_mariano
+        rows.append(
+            [
+                each.model,
+                f"{each.passed} of {each.series}",
+                f"{each.kupiec_rejections} of {each.cases}",
+                f"{each.coverage_rejections} of {each.cases}",
+                f"{each.fz0:.3f}",
+                test and f"{each.fz0 - standings[0].fz0:+.3f}",
+                test and Toned(_p_text(test.p_value), "bad" if each.beaten else "plain"),
+            ]
+        )
+    columns = ["Model", "Series\npassed", "Kupiec\np < 0.05", "Coverage\np < 0.05", "FZ0\nloss"]
+    return Grid([*columns, "Behind\nthe best", "Diebold-\nMariano p"], rows)
+
+
+def headline_level(result: Result) -> float:
+    return min((case.confidence for case in result.cases), key=lambda level: abs(level - 0.99))
+
+
+def _p_text(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def _p_cell(p_value: float, limit: float) -> Toned:
+    tone: Tone = "bad" if p_value < limit else "warn" if p_value < SIGNIFICANCE else "plain"
+    return Toned(_p_text(p_value), tone)

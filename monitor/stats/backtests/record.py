@@ -1,0 +1,102 @@
+"""One model's forecasts for one series, each beside the return that came next."""
+
+from array import array
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.events import Forecast, Side
+from monitor.stats.arrays import Floats
+
+_COLUMNS = ("times", "returns", "means", "volatilities", "warming", "degraded", "var", "es")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A row for each bar, which ends at `times`. `var` and `es` have a column for each slot.
+
+    Log returns are in percent, as published FZ0 figures are; absolute ones are in price units.
+    """
+
+    symbol: str
+    bar: str
+    model: str
+    percent: bool
+    slots: tuple[tuple[Side, float], ...]
+    times: Floats
+    returns: Floats
+    means: Floats
+    volatilities: Floats
+    warming: NDArray[np.bool_]
+    degraded: NDArray[np.bool_]
+    var: Floats
+    es: Floats
+
+    def losses(self, slot: int) -> Floats:
+        return -self.returns if self.slots[slot][0] == "long" else self.returns
+
+    def breached(self, slot: int) -> NDArray[np.bool_]:
+        return self.losses(slot) > self.var[:, slot]
+
+    def days(self) -> NDArray[np.datetime64]:
+        """The UTC day of each bar. One that ends at midnight belongs to the day before."""
+        return (np.ceil(self.times / 86_400).astype(np.int64) - 1).astype("datetime64[D]")
+
+    def only(self, rows: NDArray[np.bool_]) -> Self:
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    def between(self, start: date | None, end: date | None) -> Self:
+        """The bars from one day to another, both included."""
+        first, last = np.datetime64(start or date.min, "D"), np.datetime64(end or date.max, "D")
+        return self.only((self.days() >= first) & (self.days() <= last))
+
+
+class Recorder:
+    """Pairs each forecast of one symbol and bar with the next, which tells how it turned out."""
+
+    def __init__(self, first: Forecast) -> None:
+        self._last = first
+        self._rows = array("d")
+
+    def update(self, forecast: Forecast) -> None:
+        made, self._last = self._last, forecast
+        if forecast.return_ is None:
+            return
+        outcome = forecast.return_ / forecast.stretch
+        self._rows.extend(
+            [forecast.as_of.timestamp(), made.status == "warming", made.status == "degraded"]
+        )
+        self._rows.extend([outcome, made.mean, made.volatility])
+        self._rows.extend([value for risk in made.risk for value in (risk.var, risk.es)])
+
+    def get(self, model: str) -> Record:
+        last = self._last
+        rows = np.array(self._rows).reshape(-1, 6 + 2 * len(last.risk))
+        percent = last.returns == "log"
+        sizes = rows[:, 3:] * (100 if percent else 1)
+        return Record(
+            symbol=last.symbol,
+            bar=last.bar,
+            model=model,
+            percent=percent,
+            slots=tuple((risk.side, risk.confidence) for risk in last.risk),
+            times=rows[:, 0].copy(),
+            warming=rows[:, 1] > 0,
+            degraded=rows[:, 2] > 0,
+            returns=sizes[:, 0],
+            means=sizes[:, 1],
+            volatilities=sizes[:, 2],
+            var=sizes[:, 3::2],
+            es=sizes[:, 4::2],
+        )
+
+
+def on_common_bars(records: list[Record]) -> list[Record]:
+    """Several models' records of one series, cut to the bars that all of them have."""
+    common = records[0].times
+    for record in records[1:]:
+        common = np.intersect1d(common, record.times)
+    return [record.only(np.isin(record.times, common)) for record in records]

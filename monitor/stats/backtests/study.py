@@ -1,0 +1,74 @@
+"""The outcome of a backtest of several models on several series, and which bars it judges."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from monitor.errors import TailwatchError
+from monitor.stats.backtests.judging import Result
+from monitor.stats.backtests.ranking import Standing
+from monitor.stats.backtests.record import Record, on_common_bars
+from monitor.stats.backtests.verdict import Verdict
+
+
+@dataclass(frozen=True, slots=True)
+class Rejections:
+    """The rows of one symbol that the engine refused for one cause, and the first one's reason."""
+
+    symbol: str
+    code: str
+    rows: int
+    reason: str
+
+    def __str__(self) -> str:
+        rows = "1 row was" if self.rows == 1 else f"{self.rows:,} rows were"
+        return f"{self.symbol}: {rows} rejected ({self.code}), the first because {self.reason}"
+
+
+@dataclass(frozen=True, slots=True)
+class Backtest:
+    """`records` holds the forecasts behind each of `results`, in the same order.
+
+    `warming` is true if no series outlasted the warm-up, so that its forecasts were judged.
+    `skipped` names the series with no bar to judge.
+    """
+
+    verdict: Verdict
+    models: tuple[Standing, ...]
+    results: tuple[Result, ...]
+    warming: bool
+    skipped: tuple[str, ...]
+    rejected: tuple[Rejections, ...]
+    records: tuple[Record, ...]
+
+    def notes(self) -> list[str]:
+        """What was left out, in sentences."""
+        skipped = [
+            f"{name}: left out, with no bar to judge after the warm-up" for name in self.skipped
+        ]
+        return [*map(str, self.rejected), *skipped]
+
+
+def choose_bars(records: Sequence[Record], start: date | None, end: date | None) -> list[Record]:
+    """The bars of the period that every model forecast after its warm-up.
+
+    If no series has any, the warm-up's own bars.
+    """
+    dated = [record.between(start, end) for record in records]
+    for candidates in ([record.only(~record.warming) for record in dated], dated):
+        series: dict[tuple[str, str], list[Record]] = {}
+        for record in candidates:
+            series.setdefault((record.symbol, record.bar), []).append(record)
+        common = [record for models in series.values() for record in on_common_bars(models)]
+        if chosen := [record for record in common if record.times.size]:
+            return chosen
+    days = [day for record in records if record.times.size for day in record.days()[[0, -1]]]
+    if days:
+        raise TailwatchError(
+            f"no forecast falls in the period: they run from {min(days)} to {max(days)}; "
+            "change --start or --end"
+        )
+    raise TailwatchError(
+        "too few bars to backtest: the first forecast takes about 30, and a verdict some hundreds "
+        "more; give a longer history or a shorter --bar"
+    )

@@ -1,0 +1,162 @@
+"""Runs the live engine over history, one job for each symbol and model, on every core."""
+
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, TypeVar
+
+from joblib import Parallel, cpu_count, delayed
+from pydantic import ValidationError
+
+from monitor.config.settings import Settings, explain
+from monitor.engine.engine import Engine, check_calendars
+from monitor.errors import TailwatchError
+from monitor.events import Event, Forecast, Rejected
+from monitor.market.ticks import Tick
+from monitor.stats.backtests.judging import judge
+from monitor.stats.backtests.ranking import rank
+from monitor.stats.backtests.record import Record, Recorder
+from monitor.stats.backtests.study import Backtest, Rejections, choose_bars
+from monitor.stats.backtests.verdict import reach_verdict
+
+# Opens a progress bar from its description and total, and yields what advances it.
+Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
+
+_Outcome = TypeVar("_Outcome")
+
+# Below this many bars in all, the tests take less time than starting processes for them.
+_FEW_BARS = 20_000
+
+
+@dataclass(frozen=True, slots=True)
+class _Run:
+    records: list[Record]
+    rejected: list[Rejections]
+
+
+def run_backtest(
+    ticks: Iterable[Tick],
+    settings: Settings | None = None,
+    models: Sequence[str] = (),
+    start: date | None = None,
+    end: date | None = None,
+    progress: Progress = lambda description, total: nullcontext(lambda amount: None),
+) -> Backtest:
+    """Backtest each model on (symbol, seconds since 1970, price) ticks, oldest first.
+
+    With no `models`, each symbol has the model of its settings. Bars before `start` are learned
+    from but not judged.
+    """
+    settings = settings or Settings()
+    if start and end and start > end:
+        raise TailwatchError(f"the period starts on {start}, after its end on {end}; swap them")
+    check_calendars(settings)
+    variants = with_models(settings, models)
+    prices = _by_symbol(ticks, settings.max_symbols)
+    jobs = [(variant, symbol, prices[symbol]) for symbol in prices for variant in variants]
+    with progress("Forecasting", len(jobs)) as advance:
+        runs = _map(_run_engine, jobs, advance)
+    rejected = tuple(dict.fromkeys(each for run in runs[:: len(variants)] for each in run.rejected))
+    records = _judged_bars(runs, rejected, start, end)
+    with progress("Testing", len(records)) as advance:
+        parallel = sum(record.times.size for record in records) > _FEW_BARS
+        results = _map(judge, [(record,) for record in records], advance, parallel)
+    warming = any(record.warming.any() for record in records)
+    calibrated = any(settings.instrument(symbol).calibrate for symbol in prices)
+    standings = rank(results, records)
+    return Backtest(
+        verdict=reach_verdict(results, standings, warming, calibrated),
+        models=standings,
+        results=tuple(results),
+        warming=warming,
+        skipped=_skipped(settings, prices, records),
+        rejected=rejected,
+        records=tuple(records),
+    )
+
+
+def with_models(settings: Settings, models: Sequence[str]) -> list[Settings]:
+    """The settings under each model, which replaces every instrument's own."""
+    instruments = {
+        symbol: {key: value for key, value in own.items() if key != "model"}
+        for symbol, own in settings.instruments.items()
+    }
+    names = dict.fromkeys([models] if isinstance(models, str) else models)
+    try:
+        variants = [settings.changed(model=name, instruments=instruments) for name in names]
+    except ValidationError as error:
+        raise TailwatchError(explain(error)) from None
+    return variants or [settings]
+
+
+def _by_symbol(ticks: Iterable[Tick], most: int) -> "dict[str, array[float]]":
+    """Each symbol's times and prices, interleaved."""
+    prices: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+    for symbol, ts, price in ticks:
+        prices[symbol].extend((ts, price))
+        if len(prices) > most:
+            raise TailwatchError(f"there are more than {most} symbols; raise max_symbols")
+    return dict(sorted(prices.items()))
+
+
+def _map(
+    function: Callable[..., _Outcome],
+    jobs: Sequence[tuple[Any, ...]],
+    advance: Callable[[float], None],
+    parallel: bool = True,
+) -> list[_Outcome]:
+    workers = max(1, min(cpu_count(), len(jobs))) if parallel else 1
+    pool = Parallel(workers, return_as="generator", max_nbytes=None)
+    outcomes = []
+    for outcome in pool(delayed(function)(*job) for job in jobs):
+        outcomes.append(outcome)
+        advance(1)
+    return outcomes
+
+
+def _run_engine(settings: Settings, symbol: str, prices: Sequence[float]) -> _Run:
+    recorders: dict[str, Recorder] = {}
+    refusals: Counter[str] = Counter()
+    reasons: dict[str, str] = {}
+    for event in _events(Engine(settings), symbol, prices):
+        if isinstance(event, Rejected):
+            refusals[event.code] += 1
+            reasons.setdefault(event.code, event.reason)
+        elif isinstance(event, Forecast) and event.bar in recorders:
+            recorders[event.bar].update(event)
+        elif isinstance(event, Forecast):
+            recorders[event.bar] = Recorder(event)
+    return _Run(
+        [recorder.get(settings.instrument(symbol).model) for recorder in recorders.values()],
+        [Rejections(symbol, code, rows, reasons[code]) for code, rows in refusals.items()],
+    )
+
+
+def _events(engine: Engine, symbol: str, prices: Sequence[float]) -> Iterator[Event]:
+    values = iter(prices)
+    for ts, price in zip(values, values, strict=True):
+        yield from engine.tick(symbol, ts, price)
+    yield from engine.flush()
+
+
+def _judged_bars(
+    runs: Sequence[_Run], rejected: Sequence[Rejections], start: date | None, end: date | None
+) -> list[Record]:
+    try:
+        return choose_bars([record for run in runs for record in run.records], start, end)
+    except TailwatchError as error:
+        if not rejected:
+            raise
+        # The refused rows may be why nothing is left.
+        raise TailwatchError(f"{error}. {max(rejected, key=lambda each: each.rows)}") from None
+
+
+def _skipped(
+    settings: Settings, symbols: Iterable[str], records: Sequence[Record]
+) -> tuple[str, ...]:
+    judged = {(record.symbol, record.bar) for record in records}
+    wanted = [(symbol, bar) for symbol in symbols for bar in settings.instrument(symbol).bars]
+    return tuple(f"{symbol} {bar}" for symbol, bar in wanted if (symbol, bar) not in judged)
