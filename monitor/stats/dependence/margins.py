@@ -16,6 +16,7 @@ from monitor.stats.extremes.gpd import fit_gpd
 FEWEST_EXCEEDANCES = 10
 # Wu, Zhang and Zhao fit the top tenth of each series and rank the rest.
 _FITTED_LEVEL = 0.9
+_BLOCK = 10
 # A bounded tail can end at the largest value, which must not become infinitely rare.
 _RAREST = 1e-12
 
@@ -47,7 +48,10 @@ class Margin:
         size = self.ordered.size
         if size == 0:
             return np.full(chances.shape, np.nan)
-        values: Floats = np.interp((1 - chances) * (size - 1), np.arange(size), self.ordered)
+        places = (1 - chances) * (size - 1)
+        below = np.nan_to_num(places).astype(np.int64)
+        steps = np.diff(self.ordered, append=self.ordered[-1])
+        values: Floats = self.ordered[below] + (places - below) * steps[below]
         above = chances < self.share
         rarity = self.share / np.maximum(chances[above], _RAREST)
         values[above] = self.threshold + self.scale * boxcox(rarity, self.shape)
@@ -75,17 +79,26 @@ def mean_ranks(values: Floats) -> Floats:
     return np.where(np.isnan(values), np.nan, doubled / (2 * ordered.size + 2))
 
 
-def _gpd_tail(exceedances: Floats, threshold: float) -> Floats:
-    fit = fit_gpd(exceedances - threshold)
-    chances: Floats = inv_boxcox((threshold - exceedances) / fit.scale, -fit.shape)
+def _gpd_tail(values: Floats, threshold: float) -> Floats:
+    excesses = values[values > threshold] - threshold
+    fit = fit_gpd(excesses)
+    chances: Floats = inv_boxcox(-excesses / fit.scale, -fit.shape)
     return chances
 
 
-def _gev_tail(exceedances: Floats, threshold: float) -> Floats:
-    return 1 - fit_gev(exceedances).cdf(exceedances)
+def _gev_tail(values: Floats, threshold: float) -> Floats:
+    """F = H^(1/10), where H is the GEV of the maxima of ten bars.
+
+    Wu, Zhang and Zhao fit H to the exceedances themselves. Those are not maxima, so the shape
+    comes out far too large, and on long histories the test rejects most independent pairs.
+    """
+    fit = fit_gev(np.maximum.reduceat(values, np.arange(values.size // _BLOCK) * _BLOCK))
+    chances = 1 - fit.cdf(np.append(threshold, values[values > threshold])) ** (1 / _BLOCK)
+    conditional: Floats = chances[1:] / max(chances[0], _RAREST)
+    return conditional
 
 
-# Each gives P(X > x | X > threshold) at the exceedances themselves.
+# Each gives P(X > x | X > threshold) at the values above the threshold.
 MARGINS: dict[str, Callable[[Floats, float], Floats] | None] = {
     "rank": None,
     "gpd": _gpd_tail,
@@ -102,10 +115,11 @@ def unit_frechet(values: Floats, margins: str) -> Floats:
     tail = chosen(MARGINS, margins, "margins")
     above = chances < 1 - _FITTED_LEVEL
     if tail is not None and np.unique(values[above]).size >= FEWEST_EXCEEDANCES:
-        share = above.sum() / (np.count_nonzero(~np.isnan(values)) + 1)
+        seen = values[~np.isnan(values)]
+        share = above.sum() / (seen.size + 1)
         threshold = float(np.nanmax(values[~above]))
         with suppress(TailwatchError):
-            chances[above] = np.fmax(share * tail(values[above], threshold), _RAREST)
+            chances[above] = np.fmax(share * tail(seen, threshold), _RAREST)
     frechet: Floats = -1 / np.log1p(-chances)
     return frechet
 

@@ -65,6 +65,8 @@ def dependence_class(x: Floats, y: Floats, fit: Regression, scale: Scale) -> str
     Estimates never land exactly on a = 1, b = 0 (asymptotic dependence) or on a = b = 0 (near
     independence), so each of these is preferred to the free fit when its BIC is lower. Near
     independence also needs the member's mean to be within 2.58 standard errors of its usual one.
+    On much data BIC sees that no threshold is the limit, so a ≥ 0.9 with |b| ≤ 0.35, which is
+    where a Gumbel copula stays, also counts as asymptotic dependence.
     """
     dependent, unrelated = _loglik(x, np.array([y - x, y]), np.zeros(1))
     good_enough = fit.loglik - math.log(x.size)
@@ -73,7 +75,8 @@ def dependence_class(x: Floats, y: Floats, fit: Regression, scale: Scale) -> str
         return "near independent"
     if shift < 0:
         return "negative"
-    if dependent >= max(good_enough, unrelated) and shift >= 2.58:
+    close = fit.a >= 0.9 and abs(fit.b) <= 0.35
+    if shift >= 2.58 and (close or dependent >= max(good_enough, unrelated)):
         return "asymptotically dependent"
     return "positive"
 

@@ -1,0 +1,210 @@
+"""If one instrument has a rare loss, the VaR and ES of each other one and of a book (Mendes)."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from monitor.errors import TailwatchError
+from monitor.stats.arrays import Floats
+from monitor.stats.dependence.conditional import ConditionalModel, fit_conditional
+from monitor.stats.dependence.filters import Residuals, check_symbol, filtered
+from monitor.stats.dependence.margins import FEWEST_EXCEEDANCES, Margin, fit_margin
+from monitor.stats.dependence.scenario import Scenario, default_driver, monthly_minima
+
+_DRAWS = 40_000
+_RESAMPLE_DRAWS = 5_000
+_SEED = 2004
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95% bootstrap interval, which is NaN without a bootstrap."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class StressedRisk:
+    """Losses given the driver's, and the VaR and ES at the same confidence given nothing."""
+
+    mean: Estimate
+    var: Estimate
+    es: Estimate
+    usual_var: float
+    usual_es: float
+
+
+@dataclass(frozen=True)
+class StressedInstrument:
+    """One instrument's risk, with its class of dependence on the driver and its coefficients."""
+
+    symbol: str
+    weight: float
+    dependence: str | None
+    risk: StressedRisk
+    a: Estimate
+    b: Estimate
+    c: float
+    d: float
+
+
+@dataclass(frozen=True)
+class StressStudy:
+    """`driver_loss` is the loss that the driver passes with the scenario's probability."""
+
+    scenario: Scenario
+    driver: str
+    driver_loss: float
+    exceedances: int
+    instruments: tuple[StressedInstrument, ...]
+    book: StressedRisk
+    notes: tuple[str, ...]
+    # Both in the unit of the results: what happened, and draws given the driver's loss.
+    history: pd.DataFrame = field(repr=False, compare=False)
+    simulated: pd.DataFrame = field(repr=False, compare=False)
+
+
+def study_stress(
+    returns: pd.DataFrame,
+    scenario: Scenario | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> StressStudy:
+    """Stress the columns of `returns`. `progress` is told each share of the work done."""
+    scenario = scenario or Scenario()
+    residuals = _residuals(returns, scenario)
+    symbols, losses = residuals.frame.columns, -residuals.frame.to_numpy()
+    driver = default_driver(residuals.frame) if scenario.driver is None else scenario.driver
+    check_symbol(driver, symbols, "the driver")
+
+    def fit(sample: Floats) -> ConditionalModel:
+        options = scenario.level, scenario.margins, scenario.constrained
+        return fit_conditional(sample, symbols.get_loc(driver), *options)
+
+    model = fit(losses)
+    weights = _weights(model, symbols, scenario.weights)
+    book = _Book(residuals, weights, scenario)
+    simulated = book.losses(model.simulate(_SEED, scenario.probability, _DRAWS))
+    generator, resampled = np.random.default_rng(_SEED), []
+    for seed in range(scenario.bootstrap):
+        refit = fit(model.resample(losses, generator))
+        draws = refit.simulate(seed, scenario.probability, _RESAMPLE_DRAWS)
+        resampled.append(book.figures(refit, book.losses(draws)))
+        progress(1 / scenario.bootstrap)
+    figures, history = book.figures(model, simulated), book.losses(losses)
+    unbounded = np.array([margin.shape >= 1 for margin in model.margins])
+    figures[np.ix_([0, 2], np.append(unbounded, unbounded[weights != 0].any()))] = np.nan
+    columns = _estimates(figures, resampled)
+    risks = [
+        StressedRisk(mean, var, es, *_usual(fit_margin(past, scenario.level), scenario.confidence))
+        for (mean, var, es, _, _), past in zip(columns, history.T, strict=True)
+    ]
+    instruments = tuple(
+        StressedInstrument(symbol, weight, kind, risk, column[3], column[4], line.c, line.d)
+        for symbol, weight, kind, risk, column, line in zip(
+            symbols,
+            weights.tolist(),
+            model.classes,
+            risks,
+            columns,
+            model.regressions,
+            strict=False,
+        )
+    )
+    rare = np.full(len(symbols), model.driver_loss(scenario.probability))
+    return StressStudy(
+        scenario=scenario,
+        driver=driver,
+        driver_loss=float(book.losses(rare[None])[0, model.driver]),
+        exceedances=len(model.residuals),
+        instruments=instruments,
+        book=risks[-1],
+        notes=(*residuals.notes, *_notes(model, symbols)),
+        history=pd.DataFrame(history[:, :-1], residuals.frame.index, symbols),
+        simulated=pd.DataFrame(simulated[:, :-1], columns=symbols),
+    )
+
+
+@dataclass(frozen=True)
+class _Book:
+    """Turns losses of residuals into losses of the instruments, with the book's as last column."""
+
+    residuals: Residuals
+    weights: Floats
+    scenario: Scenario
+
+    def losses(self, standardised: Floats) -> Floats:
+        losses = standardised * self.residuals.volatilities - self.residuals.means
+        held = self.weights != 0
+        return np.column_stack([losses, losses[:, held] @ self.weights[held]])
+
+    def figures(self, model: ConditionalModel, losses: Floats) -> Floats:
+        """Rows of the mean, VaR, ES, a and b."""
+        start = math.ceil(self.scenario.confidence * len(losses)) - 1
+        worst = np.partition(losses, start, axis=0)[start:]
+        lines = np.array([*((line.a, line.b) for line in model.regressions), (np.nan, np.nan)])
+        return np.array([losses.mean(axis=0), worst[0], worst.mean(axis=0), *lines.T])
+
+
+def _residuals(returns: pd.DataFrame, scenario: Scenario) -> Residuals:
+    if scenario.monthly:
+        return filtered(monthly_minima(returns, scenario.lags), "raw")
+    return filtered(returns, scenario.filter, scenario.lags)
+
+
+def _weights(model: ConditionalModel, symbols: pd.Index, given: Mapping[str, float]) -> Floats:
+    """The book: as given, or equal weights in all that is modelled."""
+    modelled = np.array([kind is not None for kind in model.classes])
+    if not modelled[model.driver] or modelled.sum() < 2:
+        raise TailwatchError(
+            f"fewer than {FEWEST_EXCEEDANCES} distinct extreme losses of {symbols[model.driver]} "
+            "fall on bars that another instrument has; lower the level, choose another driver or "
+            "check that the dates overlap"
+        )
+    for symbol in given:
+        check_symbol(symbol, symbols[modelled], "the weighted symbol")
+    if not given:
+        return np.asarray(modelled / modelled.sum())
+    return np.array([given.get(symbol, 0.0) for symbol in symbols], dtype=np.float64)
+
+
+def _estimates(figures: Floats, resampled: list[Floats]) -> list[list[Estimate]]:
+    """For each column of the figures, its rows with their percentile intervals."""
+    stack = np.array(resampled).reshape(-1, *figures.shape)
+
+    def estimate(value: float, sample: Floats) -> Estimate:
+        sample = sample[~np.isnan(sample)]
+        if math.isnan(value) or not sample.size:
+            return Estimate(value, math.nan, math.nan)
+        return Estimate(value, *np.quantile(sample, [0.025, 0.975]).tolist())
+
+    return [
+        [estimate(value, stack[:, row, column]) for row, value in enumerate(values)]
+        for column, values in enumerate(figures.T.tolist())
+    ]
+
+
+def _usual(margin: Margin, confidence: float) -> tuple[float, float]:
+    """VaR and ES. The ES is a mean of quantiles, which covers the empirical part too."""
+    chances = (1 - confidence) * np.append(1, (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    losses = margin.quantile(chances)
+    return float(losses[0]), float(losses[1:].mean()) if margin.shape < 1 else math.nan
+
+
+def _notes(model: ConditionalModel, symbols: pd.Index) -> list[str]:
+    findings = {
+        "Too few bars among the driver's extremes, so neither stressed nor in the book": [
+            kind is None for kind in model.classes
+        ],
+        "Too few distinct large losses for a fitted tail, so capped at the worst seen": [
+            margin.share == 0 for margin in model.margins
+        ],
+        "A tail so heavy that it has no mean, and so no ES": [
+            margin.shape >= 1 for margin in model.margins
+        ],
+    }
+    return [f"{what}: {', '.join(symbols[hit])}." for what, hit in findings.items() if any(hit)]

@@ -1,0 +1,192 @@
+"""The tail dependence of a set of instruments: over their whole history, and window by window."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from monitor.errors import TailwatchError
+from monitor.stats.arrays import Floats
+from monitor.stats.dependence.filters import filtered
+from monitor.stats.dependence.inputs import check_level, chosen
+from monitor.stats.dependence.joint import expected_if_independent, expected_in_tail
+from monitor.stats.dependence.logistic import LogisticFit, fit_logistic
+from monitor.stats.dependence.margins import MARGINS, frechet_sides
+from monitor.stats.dependence.pairs import FEWEST_BARS, TAILS, PairMeasures, measure_pairs
+from monitor.stats.dependence.quotient import tail_size
+from monitor.stats.dependence.rolling import RollingPair, roll_pair
+
+MOST_INSTRUMENTS = 100
+# A logistic fit costs a thousand times the other measures. This covers ten instruments in full.
+MOST_LOGISTIC_FITS = 200
+SIGNIFICANCE = 0.05
+_FEWEST_IN_TAIL = 5
+_MEASURES = (
+    *("lambda_", "lambda_se", "quotient", "quotient_p"),
+    *("chi_bar", "chi_bar_se", "chi", "chi_se"),
+)
+
+
+@dataclass(frozen=True)
+class PairTail:
+    """One pair in one tail: "loss-gain" is a loss of `a` with a gain of `b`.
+
+    The measures are those of `PairMeasures`, on all common bars. The `rolling_` fields sum up
+    the `windows`, and `rolling_rejection_rate` is the share in which the quotient test rejects
+    tail independence at 5%. What cannot be measured is NaN or None.
+    """
+
+    a: str
+    b: str
+    tail: str
+    bars: int
+    lambda_: float
+    lambda_se: float
+    quotient: float
+    quotient_p: float
+    chi_bar: float
+    chi_bar_se: float
+    chi: float
+    chi_se: float
+    count: int | None
+    dependent: bool | None
+    logistic: LogisticFit | None
+    windows: int
+    rolling_lambda_mean: float = math.nan
+    rolling_lambda_sd: float = math.nan
+    rolling_lambda_last: float = math.nan
+    rolling_quotient_mean: float = math.nan
+    rolling_rejection_rate: float = math.nan
+
+
+@dataclass(frozen=True)
+class DependenceStudy:
+    """`expected_in_tail` is by "loss" and "gain", and what "independent" members would give."""
+
+    symbols: tuple[str, ...]
+    filter: str
+    margins: str
+    level: float
+    window: int
+    expected_in_tail: dict[str, float]
+    pairs: tuple[PairTail, ...]
+    notes: tuple[str, ...]
+    residuals: pd.DataFrame = field(repr=False, compare=False)
+
+    def strongest(self, count: int, tail: str | None = None) -> list[PairTail]:
+        """The measured rows with the highest λ, in one tail or in any."""
+        rows = [row for row in self.pairs if tail in (None, row.tail) and row.count is not None]
+        return sorted(rows, key=lambda row: -row.lambda_)[:count]
+
+
+def study_dependence(
+    returns: pd.DataFrame,
+    *,
+    window: int = 500,
+    level: float = 0.95,
+    filter: str = "garch",
+    margins: str = "rank",
+    lags: Mapping[str, int] | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> DependenceStudy:
+    """Study every pair of columns of `returns`. `progress` is told each share of the work done."""
+    _check(returns.shape[1], window, level, margins)
+    residuals = filtered(returns, filter, lags)
+    symbols, table = tuple(residuals.frame.columns), residuals.frame.to_numpy()
+    measures = measure_pairs(table, level, margins)
+    if np.isnan(measures.lambda_).all():
+        raise TailwatchError(
+            f"no two instruments have {FEWEST_BARS} bars in common with a tail beyond the "
+            f"{level:g} quantile; check that their dates overlap and their prices move"
+        )
+    logistic = _logistic_fits(table, measures, level)
+    frechet = frechet_sides(table, margins)
+    rows = []
+    for pair, (a, b) in enumerate(zip(measures.first, measures.second, strict=True)):
+        rolling = roll_pair(frechet[a], frechet[b], window, level)
+        for tail, name in enumerate(TAILS):
+            count = int(measures.count[pair, tail]) or None
+            row = PairTail(
+                a=symbols[a],
+                b=symbols[b],
+                tail=name,
+                bars=int(measures.bars[pair]),
+                count=count,
+                dependent=bool(measures.dependent[pair, tail]) if count else None,
+                logistic=logistic.get((pair, tail)),
+                windows=rolling.ends.size,
+                **{key: getattr(measures, key).item(pair, tail) for key in _MEASURES},
+                **_rolling_summary(rolling, tail),
+            )
+            rows.append(row)
+        progress(1 / measures.bars.size)
+    in_tail = {
+        "loss": expected_in_tail(table, level),
+        "gain": expected_in_tail(-table, level),
+        "independent": expected_if_independent(len(symbols), level),
+    }
+    notes = (*residuals.notes, *_notes(measures, window))
+    return DependenceStudy(
+        symbols, filter, margins, level, window, in_tail, tuple(rows), notes, residuals.frame
+    )
+
+
+def _check(instruments: int, window: int, level: float, margins: str) -> None:
+    check_level(level)
+    chosen(MARGINS, margins, "margins")
+    if instruments > MOST_INSTRUMENTS:
+        raise TailwatchError(
+            f"{instruments} instruments are more than {MOST_INSTRUMENTS}; study them in groups"
+        )
+    if not FEWEST_BARS <= window <= 10**9:
+        raise TailwatchError(f"a window of {window} bars is out of range; try 500")
+    if tail_size(window, level) < _FEWEST_IN_TAIL:
+        raise TailwatchError(
+            f"a window of {window} bars has fewer than {_FEWEST_IN_TAIL} beyond the {level:g} "
+            "quantile; lengthen the window or lower the level"
+        )
+
+
+def _logistic_fits(
+    table: Floats, measures: PairMeasures, level: float
+) -> dict[tuple[int, int], LogisticFit]:
+    fits = {}
+    for place in np.argsort(-measures.lambda_, axis=None, kind="stable")[:MOST_LOGISTIC_FITS]:
+        pair, tail = divmod(int(place), len(TAILS))
+        x, y = (1 if side == "gain" else -1 for side in TAILS[tail].split("-"))
+        with suppress(TailwatchError):
+            first, second = table[:, measures.first[pair]], table[:, measures.second[pair]]
+            fits[pair, tail] = fit_logistic(x * first, y * second, level)
+    return fits
+
+
+def _rolling_summary(rolling: RollingPair, tail: int) -> dict[str, float]:
+    measured = ~np.isnan(rolling.lambda_[tail])
+    if not measured.any():
+        return {}
+    index = rolling.lambda_[tail, measured]
+    return {
+        "rolling_lambda_mean": float(index.mean()),
+        "rolling_lambda_sd": float(index.std()),
+        "rolling_lambda_last": float(rolling.lambda_[tail, -1]),
+        "rolling_quotient_mean": float(rolling.quotient[tail, measured].mean()),
+        "rolling_rejection_rate": float((rolling.quotient_p[tail, measured] < SIGNIFICANCE).mean()),
+    }
+
+
+def _notes(measures: PairMeasures, window: int) -> list[str]:
+    notes = []
+    if short := np.count_nonzero(measures.bars < window):
+        notes.append(
+            f"No rolling figures for {short} of {measures.bars.size} pairs, which have fewer bars "
+            f"in common than the window of {window}."
+        )
+    if measures.lambda_.size > MOST_LOGISTIC_FITS:
+        notes.append(
+            f"The logistic model is fitted to the {MOST_LOGISTIC_FITS} tails with the highest "
+            f"lambda, of {measures.lambda_.size}."
+        )
+    return notes
