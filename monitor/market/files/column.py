@@ -1,0 +1,101 @@
+"""A plain column of numbers, such as losses or returns, with or without dates."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.config.settings import Settings
+from monitor.errors import TailwatchError
+from monitor.market.files import shapes
+from monitor.market.files.body import body
+from monitor.market.files.formats import open_table
+from monitor.market.files.header import Sample, take_sample
+from monitor.market.files.marks import detect_mark
+from monitor.market.files.names import Role
+from monitor.market.files.notes import Notes, listed
+from monitor.market.files.numbers import is_missing, parse_numbers
+from monitor.market.files.options import ReadOptions
+from monitor.market.files.reading import read_file
+from monitor.market.files.runs import by_time
+from monitor.market.files.symbols import SymbolTable
+from monitor.market.files.table import Table, is_blank
+from monitor.market.files.time_layout import find_time
+
+
+def read_column(
+    path: Path | str,
+    options: ReadOptions = ReadOptions(),  # noqa: B008
+    notes: list[str] | None = None,
+) -> NDArray[np.float64]:
+    """The numbers, oldest first if they have dates. Remarks for the user are added to `notes`."""
+    path, settings, remarks = Path(path), Settings(), Notes()
+    with open_table(path, options, settings.feed, remarks) as table:
+        block = next(table.blocks(), [])
+        sample = take_sample(block)
+        is_lone = len(sample.columns) == 1
+        times = None if is_lone else find_time(sample, block, options.time_columns, Notes())
+        candidates = _candidates(sample, options, times.columns if times else ())
+        if times is None:
+            values = _undated(table, sample, _the_one(sample, candidates), options, remarks)
+    if times is not None:
+        if len(candidates) == 1 and not options.price_columns:
+            options = replace(options, price_columns=(sample.label(candidates[0]),))
+        values = _dated(path, settings, options, remarks)
+    if notes is not None:
+        notes += [f"{path}: {sentence}" for sentence in remarks.said + remarks.skips()]
+    return values
+
+
+def _candidates(sample: Sample, options: ReadOptions, times: tuple[int, ...]) -> list[int]:
+    if options.price_columns:
+        return [sample.find(name, "--price-column") for name in options.price_columns]
+    numeric = [c for c in sample.columns if c not in times and sample.is_numeric(c)]
+    return [
+        column
+        for column in numeric
+        if sample.roles[column] is not Role.YEAR
+        and not shapes.is_counter(parse_numbers(sample.filled(column), "point"))
+    ] or numeric
+
+
+def _the_one(sample: Sample, candidates: list[int]) -> int:
+    if len(candidates) != 1:
+        labels = listed([sample.label(column) for column in candidates or sample.columns])
+        raise TailwatchError(
+            f"needs one column of numbers, and has {labels}; pick one with --price-column,"
+            " or give --decimal comma if a comma splits its numbers"
+        )
+    return candidates[0]
+
+
+def _undated(
+    table: Table, sample: Sample, column: int, options: ReadOptions, notes: Notes
+) -> NDArray[np.float64]:
+    parts, mark = [np.empty(0)], options.decimal
+    for block in body(table, sample, notes):
+        mark = mark or detect_mark(block.rows, [column], table.separator)
+        cells = block.column(column)
+        values = parse_numbers(cells, mark or "point")
+        for index in np.flatnonzero(np.isnan(values)):
+            if not is_blank(block.rows[index]):
+                reason = "with no value" if is_missing(cells[index]) else "with no number"
+                notes.skip(reason, 1, block.lines[index], cells[index])
+        parts.append(values[~np.isnan(values)])
+    if not any(map(len, parts)):
+        raise TailwatchError("; ".join(["has no numbers", *notes.skips()]))
+    return np.concatenate(parts)
+
+
+def _dated(
+    path: Path, settings: Settings, options: ReadOptions, notes: Notes
+) -> NDArray[np.float64]:
+    symbols = SymbolTable()
+    records = by_time(np.concatenate(list(read_file(path, settings, options, symbols, notes))))
+    if len(symbols.names) > 1:
+        raise TailwatchError(
+            f"{path}: holds the series {listed(symbols.names)}; pick a column with --price-column,"
+            " or give a file of one series"
+        )
+    return np.ascontiguousarray(records["price"])

@@ -1,0 +1,173 @@
+"""JSON Lines, or one JSON array, as rows: plain records, or the messages of a feed."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import Any
+
+from monitor.config.feed import FROM_KEY, FROM_RECORD, PRESETS, FeedSettings
+from monitor.errors import TailwatchError
+from monitor.market.feeds.mapping import FieldMapping
+from monitor.market.feeds.messages import parse
+from monitor.market.feeds.values import Unusable
+from monitor.market.files.names import PRICE_ROLES, role
+from monitor.market.files.notes import Notes
+from monitor.market.files.table import Broken, Row, Table
+from monitor.market.files.text import line_blocks
+from monitor.market.ticks import Refusal, Split
+
+MAX_DOCUMENT_LENGTH = 64 << 20
+_MAX_FIELDS = 20_000
+_MAX_NESTING = 4
+_SAMPLE = 1000
+_BLOCK_CELLS = 200_000
+_SPLIT = "announcing a split, which belongs in the instrument's `splits` setting"
+
+Texts = Callable[[], Iterator[str]]
+Values = Callable[[], Iterator[Any]]
+
+
+def looks_like_json(lines: list[str]) -> bool:
+    starts = (line.lstrip() for line in lines[:50])
+    first = next((line for line in starts if line and not line.startswith(("//", "#", "`"))), "")
+    return first.startswith("{") or (first[:1] == "[" and not first[1:2].isalpha())
+
+
+def json_table(texts: Texts, feed: FeedSettings, notes: Notes) -> Table:
+    values = _values(texts)
+    sample = [value for value in islice(values(), _SAMPLE) if not isinstance(value, Broken)]
+    mapping = _find_feed(sample, feed, notes)
+    if mapping is not None:
+        header = ["symbol", "ts", "price"]
+        return _table(header, lambda: _message_rows(values(), mapping))
+    header = _fields(sample)
+    if not any(role(name) in PRICE_ROLES for name in header):
+        header = _fields(values())  # The fields are symbols, and any of them may start late.
+    return _table(header, lambda: _record_rows(values(), header))
+
+
+def _table(header: Row, rows: Callable[[], Iterator[Row]]) -> Table:
+    def blocks() -> Iterator[list[Row]]:
+        stream = chain([header] if header else [[]], rows())
+        while block := list(islice(stream, _BLOCK_CELLS // (len(header) + 4))):
+            yield block
+
+    return Table(blocks, first_line=0)
+
+
+def _values(texts: Texts) -> Values:
+    """A value for each line; or, where the file is one JSON document, for each of its items."""
+    lines = [line.strip() for line in next(texts()).split("\n", 50)[:50] if line.strip()]
+    by_line = [line for line in lines if isinstance(_parse_line(line), dict | list)]
+    if len(lines) > 1 and lines[0] not in ("[", "{") and any(_is_whole(x) for x in by_line):
+        return lambda: (_parse_line(line) for block in line_blocks(texts()) for line in block)
+    parts, length = [], 0
+    for text in texts():
+        parts.append(text)
+        length += len(text)
+        if length > MAX_DOCUMENT_LENGTH:
+            raise TailwatchError("is one JSON value of over 64 MB; write it as one object a line")
+    try:
+        document = parse("".join(parts))
+    except Unusable as fault:
+        raise TailwatchError(fault.reason.replace("the message ", "", 1)) from None
+    return lambda: iter(document if isinstance(document, list) else [document])
+
+
+def _is_whole(line: str) -> bool:
+    return not isinstance(_parse_line(line), Broken) and line[0] in "[{"
+
+
+def _parse_line(line: str) -> Any:
+    try:
+        return parse(line.strip().removesuffix(",") or "[]")
+    except Unusable:
+        return Broken("that cannot be read as JSON", line)
+
+
+def _find_feed(sample: list[Any], feed: FeedSettings, notes: Notes) -> FieldMapping | None:
+    """The configured feed if these are its messages, or else a vendor's that they match."""
+    native = FeedSettings(max_spread=feed.max_spread)
+    needs_record = feed.symbol == FROM_KEY or feed.time == FROM_RECORD
+    feeds = {} if feed == native or needs_record else {"": feed}
+    feeds |= {name: FeedSettings(preset=name) for name in PRESETS}
+    for preset, candidate in feeds.items():
+        mapping = FieldMapping(candidate)
+        if any(_message_rows(sample, mapping)):
+            if preset:
+                notes.say(f"read as the trade messages of {preset}")
+            return mapping
+    return None
+
+
+def _message_rows(values: Iterable[Any], mapping: FieldMapping) -> Iterator[Row]:
+    for value in values:
+        if isinstance(value, Broken):
+            yield value
+            continue
+        try:
+            decoded = mapping.read(value, None, math.nan)
+        except Unusable as fault:
+            decoded = [Refusal(fault.code, fault.reason)]
+        if not decoded:
+            yield []
+        for item in decoded:
+            if isinstance(item, Refusal):
+                yield Broken(f"refused as {item.code}", item.reason)
+            elif isinstance(item, Split):
+                yield Broken(_SPLIT, item.symbol)
+            else:
+                yield [item[0], repr(item[1]), repr(item[2])]
+
+
+def _records(value: Any) -> list[Any]:
+    """A line holds a record, an array of records, or an array of values, which is one row."""
+    if isinstance(value, list) and (not value or isinstance(value[0], dict | list)):
+        return value
+    return [value]
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in record.items():
+        if type(value) is dict and prefix.count(".") < _MAX_NESTING:
+            flat |= _flat(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def _fields(values: Iterable[Any]) -> Row:
+    fields: dict[str, Any] = {}
+    for value in values:
+        for record in _records(value):
+            if isinstance(record, dict):
+                fields |= _flat(record)
+        if len(fields) > _MAX_FIELDS:
+            raise TailwatchError(f"its records have over {_MAX_FIELDS:,} different fields")
+    return list(fields)
+
+
+def _record_rows(values: Iterable[Any], header: Row) -> Iterator[Row]:
+    nested = any("." in name for name in header)
+    for value in values:
+        if isinstance(value, Broken) or value == []:
+            yield value
+            continue
+        for record in _records(value):
+            if isinstance(record, list) and not header:
+                yield [_cell(item) for item in record]
+            elif not isinstance(record, dict):
+                yield Broken("that hold no JSON object", _cell(record))
+            elif record.get("split") is not None and "price" not in record:
+                yield Broken(_SPLIT, _cell(record.get("symbol")))
+            else:
+                yield [*map(_cell, map((_flat(record) if nested else record).get, header))]
+
+
+def _cell(value: Any) -> str:
+    if type(value) is str:
+        return value
+    if value is None:
+        return ""
+    return "[...]" if isinstance(value, dict | list) else repr(value)

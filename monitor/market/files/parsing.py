@@ -1,0 +1,132 @@
+"""Rows of text become records, and every row that does not is counted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import TailwatchError
+from monitor.market.feeds.values import Unusable, midpoint, shown
+from monitor.market.files.body import Block, body
+from monitor.market.files.date_order import detect_order, needs_order
+from monitor.market.files.header import Sample
+from monitor.market.files.layout import LayoutFinder
+from monitor.market.files.marks import detect_mark
+from monitor.market.files.notes import Notes, counted
+from monitor.market.files.numbers import is_missing, parse_numbers
+from monitor.market.files.options import ReadOptions
+from monitor.market.files.records import RECORD, Integers, Records
+from monitor.market.files.stamps import Stamps
+from monitor.market.files.symbols import UNUSABLE, SymbolTable
+from monitor.market.files.table import Table, is_blank
+from monitor.market.files.times import TimeColumns
+
+# A file is refused once it has this many unreadable rows, and they outnumber the others.
+_PATIENCE = 1000
+_BAD_SYMBOL = "whose symbol is empty, too long or holds a control character"
+
+
+class Parser:
+    """Reads the body of one table."""
+
+    def __init__(
+        self, table: Table, sample: Sample, times: TimeColumns, options: ReadOptions, notes: Notes
+    ) -> None:
+        self._table, self._sample, self._notes = table, sample, notes
+        self._layout = LayoutFinder(sample, times, options, notes).find()
+        self._times = replace(times, order=options.date_order or self._detect_order(times))
+        self._mark = options.decimal
+        self._good = self._bad = 0
+        if sample.titles:
+            notes.say(f"skipped {counted(len(sample.titles), 'title row')} above the data")
+
+    def records(self, symbols: SymbolTable, stem: str, max_spread: float) -> Iterator[Records]:
+        """In the order of the file. `stem` is the symbol if the table names none."""
+        for block in body(self._table, self._sample, self._notes):
+            block, stamps = self._timed(block)
+            prices = self._prices(block)
+            if self._layout.is_quote:
+                prices = self._midpoints(block, prices, max_spread)
+            numbers = self._symbols(block, symbols, stem)
+            rows, columns = np.nonzero(~np.isnan(prices) & (numbers != UNUSABLE))
+            records = np.empty(len(rows), RECORD)
+            records["time"], records["offset"] = stamps.wall[rows], stamps.offset[rows]
+            records["price"] = prices[rows, columns]
+            records["symbol"] = np.broadcast_to(numbers, prices.shape)[rows, columns]
+            self._good += len(records)
+            if self._bad > max(_PATIENCE, self._good):
+                break
+            yield records
+        if self._bad > max(self._good, 2) or not self._good:
+            raise TailwatchError(
+                f"has {'mostly unreadable rows' if self._good else 'no prices'}:"
+                f" {'; '.join(self._notes.skips()) or 'its rows are empty'}. See --time-column,"
+                " --price-column, --date-order and --decimal"
+            )
+
+    def _detect_order(self, times: TimeColumns) -> str:
+        if times.kind != "written":
+            return times.order
+        first = next(body(self._table, self._sample, Notes()), None)
+        cells = times.dates(first.rows) if first else []
+        if not any(map(needs_order, cells[:: len(cells) // 500 + 1])):
+            return times.order
+        blocks = body(self._table, self._sample, Notes())
+        return detect_order((times.dates(block.rows) for block in blocks), self._notes)
+
+    def _timed(self, block: Block) -> tuple[Block, Stamps]:
+        stamps = self._times.parse(block.rows)
+        for index in np.flatnonzero(~stamps.valid):
+            row = block.rows[index]
+            if not is_blank(row):
+                cell = " ".join(row[column] for column in self._times.columns)
+                self._notes.skip("with no readable time", 1, block.lines[index], cell)
+                self._bad += 1
+        keep = stamps.valid
+        return block.only(keep), Stamps(stamps.wall[keep], stamps.offset[keep], keep[keep])
+
+    def _prices(self, block: Block) -> NDArray[np.float64]:
+        """A column for each price column, NaN where a cell has no number."""
+        columns = self._layout.prices
+        self._mark = self._mark or detect_mark(block.rows, columns, self._table.separator)
+        cells = [row[column] for row in block.rows for column in columns]
+        prices = parse_numbers(cells, self._mark or "point")
+        noun = "row" if len(columns) == 1 else "cell"
+        for index in np.flatnonzero(np.isnan(prices)).tolist():
+            cell, line = cells[index], block.lines[index // len(columns)]
+            if not cell or is_missing(cell):
+                self._notes.skip("with no price", 1, line, cell, noun)
+            else:
+                self._notes.skip("whose price is not a number", 1, line, cell, noun)
+                self._bad += 1
+        return prices.reshape(-1, len(columns))
+
+    def _midpoints(
+        self, block: Block, quotes: NDArray[np.float64], max_spread: float
+    ) -> NDArray[np.float64]:
+        prices = np.full((len(quotes), 1), np.nan)
+        for index, (bid, ask) in enumerate(quotes.tolist()):
+            try:
+                prices[index] = midpoint(bid, ask, max_spread)
+            except Unusable:
+                reason = "with a zero or crossed quote, or one wider than feed.max_spread"
+                self._notes.skip(reason, 1, block.lines[index], f"{bid:.10g} / {ask:.10g}")
+        return prices
+
+    def _symbols(self, block: Block, symbols: SymbolTable, stem: str) -> Integers:
+        """One row of numbers for a wide table, and one column of them for a long one."""
+        guessed = self._table.guessed_encoding
+        if self._layout.symbol is None:
+            owners = self._layout.owners
+            numbers = [symbols.number(name, guessed) for name in owners] or [symbols.number(stem)]
+            if UNUSABLE in numbers:
+                name = shown(owners[numbers.index(UNUSABLE)])
+                raise TailwatchError(f"has a column {name} {_BAD_SYMBOL}; rename it")
+            return np.array([numbers])
+        cells = block.column(self._layout.symbol)
+        known = {cell: symbols.number(cell, guessed) for cell in dict.fromkeys(cells)}
+        column = np.array([known[cell] for cell in cells], np.int64)
+        for index in np.flatnonzero(column == UNUSABLE):
+            self._notes.skip(_BAD_SYMBOL, 1, block.lines[index], cells[index])
+        return column[:, None]

@@ -1,0 +1,55 @@
+"""What unnamed columns hold, going by their numbers."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Numbers = NDArray[np.float64]
+
+# From one row to the next a price usually moves by less than this share, and a size by more.
+_CALM = 0.1
+_WIDEST_QUOTE = 0.02
+
+
+def is_counter(values: Numbers) -> bool:
+    """Row numbers."""
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def is_calm(values: Numbers) -> bool:
+    """Moves like a price: not wildly like a size, and not only upwards like an identifier."""
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return len(values) == 1
+    moves = np.diff(values)
+    is_identifier = len(values) > 5 and (moves > 0).all() and (values % 1 == 0).all()
+    return not is_identifier and bool(np.mean(np.abs(moves) < _CALM * np.abs(values[1:])) > 0.8)
+
+
+def is_candle(columns: Sequence[Numbers]) -> bool:
+    """Open, high, low and close, in this order."""
+    if len(columns) != 4:
+        return False
+    opening, high, low, close = columns
+    inside = (np.maximum(opening, close) <= high) & (np.minimum(opening, close) >= low)
+    narrow = high - low <= 2 * _CALM * np.abs(high)
+    return bool(np.mean(inside) > 0.9 and np.mean(narrow) > 0.5)
+
+
+def is_quote(bid: Numbers, ask: Numbers) -> bool:
+    return bool(np.mean((bid <= ask) & (ask - bid <= _WIDEST_QUOTE * np.abs(ask))) > 0.9)
+
+
+def separates_prices(labels: Sequence[str], prices: Numbers) -> bool:
+    """Whether the labels are symbols: prices are calm within each, and far apart between them."""
+    groups = defaultdict(list)
+    for label, price in zip(labels, prices.tolist(), strict=True):
+        if price > 0:
+            groups[label].append(np.log(price))
+    moves = [abs(move) for group in groups.values() for move in np.diff(group)]
+    if len(groups) < 2 or len(moves) < len(groups):
+        return False
+    levels = [float(np.median(group)) for group in groups.values()]
+    return float(np.ptp(levels)) > max(_WIDEST_QUOTE, 5 * float(np.mean(moves)))

@@ -1,0 +1,121 @@
+"""The one reader of price files, which serves every command."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from monitor.config.section import DAY, bar_seconds
+from monitor.config.settings import Settings
+from monitor.errors import TailwatchError
+from monitor.market.feeds.values import shown
+from monitor.market.files.column import read_column
+from monitor.market.files.notes import Notes, counted, listed
+from monitor.market.files.options import ReadOptions
+from monitor.market.files.reading import read_file
+from monitor.market.files.records import MICROS
+from monitor.market.files.runs import Runs, by_time
+from monitor.market.files.spacing import Spacing
+from monitor.market.files.symbols import SymbolTable
+from monitor.market.ticks import Tick
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["PriceSource", "ReadOptions", "open_prices", "read_column"]
+
+_TICKS_AT_ONCE = 1 << 14
+
+
+@dataclass(frozen=True)
+class PriceSource:
+    """The prices of some files, read and checked."""
+
+    count: int
+    # In the order in which the files first name them.
+    symbols: tuple[str, ...]
+    # What the spacing suggests: "1d" for daily or slower, "1m" for raw ticks.
+    bar: str
+    # The given settings, with `bars` set to `bar` unless the user set it.
+    settings: Settings
+    # Sentences for the user: what was assumed, and what was skipped.
+    notes: tuple[str, ...]
+    _runs: Runs = field(repr=False)
+    _names: list[str] = field(repr=False)
+
+    def ticks(self) -> Iterator[Tick]:
+        """Oldest first, and in the files' order where times are equal. Any sign of price passes."""
+        for records in self._runs.merged():
+            for start in range(0, len(records), _TICKS_AT_ONCE):
+                part = records[start : start + _TICKS_AT_ONCE]
+                symbols = map(self._names.__getitem__, part["symbol"].tolist())
+                times = (part["time"] / MICROS).tolist()
+                yield from zip(symbols, times, part["price"].tolist(), strict=True)
+
+    def frame(self) -> "pd.DataFrame":
+        """The last price in each bar, by the bar's start, with a column for each symbol.
+
+        NaN marks a bar with no price. A price that has no log return counts as none.
+        """
+        import pandas as pd
+
+        length = bar_seconds(self.settings.bars[0]) * MICROS
+        signed = np.array([self.settings.instrument(n).returns == "absolute" for n in self._names])
+        parts = []
+        for records in self._runs.merged():
+            records = records[signed[records["symbol"]] | (records["price"] > 0)]
+            starts = records["time"] - records["time"] % length
+            part = {"ts": starts, "symbol": records["symbol"], "price": records["price"]}
+            parts.append(pd.DataFrame(part).drop_duplicates(["ts", "symbol"], keep="last"))
+        last = pd.concat(parts).drop_duplicates(["ts", "symbol"], keep="last")
+        frame = last.pivot(index="ts", columns="symbol", values="price")
+        frame.columns = [self._names[number] for number in frame.columns]
+        frame.index = pd.DatetimeIndex(frame.index.to_numpy("datetime64[us]"), tz="UTC", name="ts")
+        return frame.reindex(columns=list(self.symbols))
+
+
+def open_prices(
+    paths: Iterable[Path | str],
+    settings: Settings,
+    options: ReadOptions = ReadOptions(),  # noqa: B008
+) -> PriceSource:
+    """Read the files through once. Raises TailwatchError if one is unreadable or ambiguous."""
+    symbols, runs = SymbolTable(), Runs()
+    notes: list[str] = []
+    lengths, priced = set(), set()
+    for path in map(Path, paths):
+        remarks, spacing = Notes(), Spacing()
+        for records in read_file(path, settings, options, symbols, remarks):
+            records = by_time(records)
+            spacing.update(records)
+            priced.update(np.unique(records["symbol"]).tolist())
+            runs.append(records)
+        lengths.add(spacing.get())
+        if spacing.get() == DAY and spacing.repeats:
+            remarks.say(
+                f"repeats a symbol's day in {counted(spacing.repeats, 'row')}, and the last price"
+                " counts; if these are different instruments, give --symbol-column"
+            )
+        notes += [f"{path}: {sentence}" for sentence in remarks.said + remarks.skips()]
+    if not runs.count:
+        raise TailwatchError("; ".join(["there are no prices to read", *notes]))
+    inferred = settings.changed(bars=f"{max(lengths)}s")
+    if "bars" not in settings.model_fields_set:
+        settings = inferred
+        if len(lengths) > 1:
+            notes.append(f"the files differ in spacing, so bars are {settings.bars[0]}; see --bar")
+    names = tuple(symbols.names[number] for number in sorted(priced))
+    notes += _near_twins(names)
+    return PriceSource(
+        runs.count, names, inferred.bars[0], settings, tuple(notes), runs, symbols.names
+    )
+
+
+def _near_twins(names: tuple[str, ...]) -> list[str]:
+    first: dict[str, str] = {}
+    twins = [name for name in names if first.setdefault(name.casefold(), name) != name]
+    if not twins:
+        return []
+    return [f"kept {listed(twins)} apart from {shown(first[twins[0].casefold()])}: case counts"]

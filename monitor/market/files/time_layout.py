@@ -1,0 +1,122 @@
+"""Finds the columns that hold the time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.errors import TailwatchError
+from monitor.market.feeds.values import from_epoch, shown
+from monitor.market.files.cells import is_clock, is_date
+from monitor.market.files.header import Sample
+from monitor.market.files.names import Role
+from monitor.market.files.notes import Notes
+from monitor.market.files.records import MICROS_A_DAY
+from monitor.market.files.table import Row
+from monitor.market.files.times import CLOCK_UNITS, TimeColumns, clock_micros, plain_numbers
+
+_TIME_ROLES = (Role.DATE, Role.TIME, Role.DAY, Role.MONTH, Role.YEAR)
+# A number in a column with no name is taken for an epoch only from 1990 to 2100.
+_LIKELY_EPOCHS = (6.3e8, 4.1e9)
+_MOST_COLUMNS = 40
+
+
+def find_time(
+    sample: Sample, block: list[Row], wanted: tuple[str, ...], notes: Notes
+) -> TimeColumns | None:
+    """The time columns, if there are any. `block` holds more rows than the sample."""
+    chosen = [sample.find(name, "--time-column") for name in wanted]
+    times = _chosen_date(sample, chosen[0]) if chosen else _find_date(sample)
+    if times is None:
+        return None
+    if times.kind == "serial":
+        notes.say(f"read {shown(sample.label(times.date[0]))} as a spreadsheet's serial dates")
+    clock = (chosen[1:] or [None])[0] if chosen else _find_clock(sample, times)
+    if clock is None:
+        return times
+    if _mostly(sample.filled(clock), is_clock):
+        return replace(times, clock=clock)
+    counts = plain_numbers([row[clock] for row in block if clock < len(row)])
+    counts = counts[~np.isnan(counts)]
+    for unit in CLOCK_UNITS if len(counts) else ():
+        if np.isnan(clock_micros(counts, unit)).mean() < 0.001:
+            if counts.any():
+                notes.say(f"read {shown(sample.label(clock))} as {unit}")
+            return replace(times, clock=clock, clock_kind=unit)
+    raise TailwatchError(
+        f"the column {shown(sample.label(clock))} holds no time of day like 09:30:00;"
+        " name the right columns with --time-column"
+    )
+
+
+def _chosen_date(sample: Sample, column: int) -> TimeColumns:
+    return TimeColumns((column,), _kind(sample, column, Role.DATE) or "written")
+
+
+def _find_date(sample: Sample) -> TimeColumns | None:
+    """Of the columns that hold times: a named one, a written one, the finest, the first."""
+    roles = sample.roles
+    if all(role in roles for role in (Role.YEAR, Role.MONTH, Role.DAY)) and Role.DATE not in roles:
+        parts = tuple(roles.index(role) for role in (Role.YEAR, Role.MONTH, Role.DAY))
+        return TimeColumns(parts, "written")
+    ends = {*sample.columns[:_MOST_COLUMNS], *sample.columns[-2:]}
+    columns = sorted(ends | {c for c in sample.columns if roles[c] in _TIME_ROLES})
+    kinds = {column: kind for column in columns if (kind := _kind(sample, column, roles[column]))}
+
+    def merit(column: int) -> tuple[bool, bool, int]:
+        named = roles[column] in _TIME_ROLES
+        if kinds[column] in ("serial", "year"):  # Or the price of a stock called DT or DAY.
+            return False, False, 1
+        distinct = len(set(sample.filled(column))) if named else 0
+        return named, named or kinds[column] == "written", distinct
+
+    column = max(kinds, key=merit, default=None)
+    return None if column is None else TimeColumns((column,), kinds[column])
+
+
+def _kind(sample: Sample, column: int, role: Role | None) -> str | None:
+    cells = sample.filled(column)
+    if _mostly(cells, is_date):
+        return "written"
+    counts = plain_numbers(cells)
+    counts = counts[~np.isnan(counts)]
+    if 2 * len(counts) <= len(cells):
+        return None
+    usual = float(np.median(counts))
+    if role not in _TIME_ROLES:
+        likely = role is None and _LIKELY_EPOCHS[0] < from_epoch(usual, "auto") < _LIKELY_EPOCHS[1]
+        is_counter = len(counts) > 2 and (np.diff(counts) == 1).all() and column == 0
+        has_rival = any(len(cell) >= 13 and cell.isdigit() for cell in sample.rows[0][1:])
+        return "epoch" if likely and not (is_counter and has_rival) else None
+    if abs(usual) >= (1e8 if role is Role.DATE else _LIKELY_EPOCHS[0]):
+        is_clock_count = role is Role.TIME and from_epoch(usual, "auto") > _LIKELY_EPOCHS[1]
+        return None if is_clock_count else "epoch"
+    if role is not Role.TIME and 10_000 <= usual < 80_000:
+        return "serial"
+    is_yearly = role in (Role.YEAR, Role.DATE) and Role.MONTH not in sample.roles
+    return "year" if is_yearly and 1700 <= usual < 2200 else None
+
+
+def _find_clock(sample: Sample, times: TimeColumns) -> int | None:
+    """The time of day that goes with a column of bare dates."""
+    stamps = times.parse(sample.rows)
+    if (stamps.wall[stamps.valid] % MICROS_A_DAY).any():
+        return None
+    days_repeat = len(np.unique(stamps.wall)) < len(stamps.wall) / 2
+    others = [c for c in sample.columns if c not in times.date]
+    named = [c for c in others if sample.roles[c] is Role.TIME]
+    beside = [c for c in others if abs(c - times.date[-1]) == 1 or sample.roles[c] is Role.DATE]
+    for column in (*named, *beside):
+        cells = sample.filled(column)
+        if _mostly(cells, is_clock):
+            return column
+        # ORA is a stock, and TIME may be one: a count needs whole numbers or repeated days.
+        is_count = column in named and sample.is_numeric(column)
+        is_count &= days_repeat or all(cell.isdigit() for cell in cells)
+        if is_count and not _mostly(cells, is_date):
+            return None if _kind(sample, column, Role.TIME) == "epoch" else column
+    return None
+
+
+def _mostly(cells: list[str], test: Callable[[str], bool]) -> bool:
+    return 2 * sum(map(test, cells[:100])) >= len(cells[:100]) > 0
