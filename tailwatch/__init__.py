@@ -1,1 +1,48 @@
-"""Tailwatch: next-bar value at risk and expected shortfall from a stream of prices."""
+"""Tailwatch: next-bar value at risk and expected shortfall from a stream of prices.
+
+The names in `__all__` are the public API. They load on first use, so importing this is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from monitor.engine.books.events import BookForecast, Dependence, Stress
+    from monitor.errors import TailwatchError
+    from monitor.events import Alert, Event, Forecast, Rejected
+    from tailwatch import backtests, dependence, extremes
+    from tailwatch.api import Monitor
+
+__all__ = [
+    "Alert",
+    "BookForecast",
+    "Dependence",
+    "Event",
+    "Forecast",
+    "Monitor",
+    "Rejected",
+    "Stress",
+    "TailwatchError",
+    "backtests",
+    "dependence",
+    "extremes",
+]
+
+_HOMES = {
+    "Monitor": "tailwatch.api",
+    "TailwatchError": "monitor.errors",
+    **dict.fromkeys(("Alert", "Event", "Forecast", "Rejected"), "monitor.events"),
+    **dict.fromkeys(("BookForecast", "Dependence", "Stress"), "monitor.engine.books.events"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in __all__:
+        return import_module(f"tailwatch.{name}")
+    raise AttributeError(f"module 'tailwatch' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

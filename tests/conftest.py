@@ -53,3 +53,24 @@ def cli(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """A real Apache Kafka broker."""
+    from tests.support.cluster import start_broker
+
+    running = start_broker(tmp_path_factory.mktemp("kafka"))
+    yield running
+    running.stop()
+
+
+@pytest.fixture
+def cluster(broker, tmp_path):
+    from tests.support.cluster import Cluster
+
+    own = Cluster(broker, tmp_path)
+    yield own
+    own.close()
+    for worker in own.workers:
+        print(worker.log)

@@ -10,6 +10,7 @@ from monitor.events import Rejected, iso
 from monitor.market.ticks import Refusal
 
 MAX_QUOTED_BYTES = 64 * 1024
+_BRIEF_BYTES = 512
 LARGEST_PRICE = 1e15
 _EARLIEST, _LATEST = -8.5e9, 2.2e11  # About the years 1700 and 8940.
 
@@ -50,14 +51,17 @@ def tick_text(symbol: str, ts: float, price: float) -> bytes:
     return msgspec.json.encode({"symbol": symbol, "ts": when, "price": amount})
 
 
-def rejected(key: str, refusal: Refusal, message: bytes | None, symbol: str | None) -> Rejected:
+def rejected(
+    key: str, refusal: Refusal, message: bytes | None, symbol: str | None, brief: bool = False
+) -> Rejected:
     """The event for a refusal. It quotes the message as text, or in base64 if it is not UTF-8."""
     event = Rejected(
         id=f"rejected:{key}", code=refusal.code, reason=refusal.reason, message=None, symbol=symbol
     )
     if message is None:
         return event
-    quoted, truncated = message[:MAX_QUOTED_BYTES], len(message) > MAX_QUOTED_BYTES
+    most = _BRIEF_BYTES if brief else MAX_QUOTED_BYTES
+    quoted, truncated = message[:most], len(message) > most
     try:
         return msgspec.structs.replace(event, message=quoted.decode(), truncated=truncated)
     except UnicodeDecodeError:

@@ -22,7 +22,6 @@ class Engine:
     def __init__(self, settings: Settings, history: History | None = None) -> None:
         self.settings = settings
         self.instruments: dict[str, Instrument] = {}
-        self.ticks = 0
         # Forecasts made while warming up, until the caller takes them: books need them too.
         self.past: list[Forecast] = []
         self._history = history or {}
@@ -33,9 +32,8 @@ class Engine:
 
     def consume(self, arrivals: Iterable[Arrival]) -> list[Event]:
         out: list[Event] = []
-        find, skew, count = self.instruments.get, self.settings.max_clock_skew, 0
+        find, skew = self.instruments.get, self.settings.max_clock_skew
         for symbol, ts, price, received, message in arrivals:
-            count += 1
             instrument = find(symbol)
             if (
                 instrument is not None
@@ -48,7 +46,6 @@ class Engine:
                 instrument.received = received
             else:
                 self._handle((symbol, ts, price, received, message), out)
-        self.ticks += count
         return out
 
     def split(self, split: Split) -> list[Event]:
@@ -73,17 +70,12 @@ class Engine:
             instrument.flush(out)
         return out
 
-    def is_cold(self, symbol: str) -> bool:
-        """Whether this symbol's next tick will first be warmed up from history, which is slow."""
-        instrument = self.instruments.get(symbol)
-        return symbol in self._history and (instrument is None or instrument.latest == -math.inf)
-
-    def state(self) -> dict[str, Any]:
-        instruments = {symbol: each.state() for symbol, each in self.instruments.items()}
-        return {"ticks": self.ticks, "instruments": instruments}
+    def state(self, symbols: Iterable[str] | None = None) -> dict[str, Any]:
+        """The state of some instruments, or of all. Encode it before the next tick."""
+        chosen = self.instruments if symbols is None else symbols
+        return {"instruments": {symbol: self.instruments[symbol].state() for symbol in chosen}}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.ticks = state["ticks"]
         for symbol, stored in state["instruments"].items():
             self.instruments[symbol] = Instrument(symbol, self.settings.instrument(symbol))
             self.instruments[symbol].restore(stored)
@@ -106,7 +98,7 @@ class Engine:
         if refusal := refuse_time(ts, received, self.settings.max_clock_skew, instrument.latest):
             return instrument.reject((ts, price, message), refusal, out)
         try:
-            if self._history and self.is_cold(symbol):
+            if instrument.latest == -math.inf and symbol in self._history:
                 self.past += warm_up(instrument, *self._history[symbol], ts)
                 out += [series.last for series in instrument.series if series.last]
             instrument.tick(ts, price, message, out)

@@ -85,6 +85,11 @@ class Instrument:
         self._close_until(math.inf, out)
         self.set_bounds()
 
+    @property
+    def newest(self) -> float:
+        """The time of the newest tick, counting those that wait out a bar's grace."""
+        return self._waiting[-1][0] if self._waiting else self.latest
+
     def closes_at(self) -> float:
         """The event time at which `advance` would close a bar."""
         return self._first_end() + self.settings.grace

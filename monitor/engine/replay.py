@@ -22,7 +22,7 @@ class Replay:
     def __init__(self, settings: Settings, history: History | None = None) -> None:
         self.engine = Engine(settings, history)
         self._routes = routes(settings)
-        self.desk = Desk(settings, sorted({u for units in self._routes.values() for u in units}))
+        self.desk = Desk(settings)
         self._newest = math.nan
 
     def feed(self, ticks: Iterable[Tick], now: float = math.inf) -> list[Event]:

@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
+from monitor.config.model import ModelSettings
 from monitor.config.section import DAY
+from monitor.config.settings import Settings
 from monitor.engine.instrument import Instrument
 from monitor.events import Event, Forecast
 from monitor.stats.arrays import Floats
+from monitor.stats.forecasting.forecaster import Forecaster
 
 # Times and prices by symbol, oldest first.
 History = Mapping[str, tuple[Floats, Floats]]
@@ -38,7 +42,7 @@ def warm_up(instrument: Instrument, times: Floats, prices: Floats, now: float) -
     return past
 
 
-def _usable(times: Floats, now: float, length: int, bars: int) -> "np.ndarray":
+def _usable(times: Floats, now: float, length: int, bars: int) -> NDArray[np.intp]:
     """The indices of the ticks in the last `bars` bars before `now`."""
     usable = times < now
     if length < DAY:
@@ -51,3 +55,16 @@ def _usable(times: Floats, now: float, length: int, bars: int) -> "np.ndarray":
         return indices
     first = min(bar_numbers[-bars] * length, times[indices[-1]] - _FEWEST_DAYS * DAY)
     return indices[times[indices] >= first]
+
+
+def compile_models(settings: Settings) -> None:
+    """Run each configured model once, so that no tick waits for its kernels to compile."""
+    models = {}
+    for own in (settings, *map(settings.instrument, settings.instruments)):
+        models[repr([getattr(own, key) for key in ModelSettings.model_fields])] = own
+    returns = np.random.default_rng(0).standard_t(5, 400) / 100
+    for own in models.values():
+        model = Forecaster(own.model_copy(update={"window": 300}), refit_every=50, seed=0)
+        for value in returns.tolist():
+            model.update(value)
+        model.probability(0, 0.1)

@@ -77,7 +77,7 @@ class Calendar:
             trading_seconds -= end - start
 
     def closing_time(self, ts: float) -> float | None:
-        """The close that a daily price stands for, if it is stamped with a bare date or the close."""
+        """The close that a daily price stands for, if stamped with a bare date or the close."""
         local = datetime.fromtimestamp(ts, self._zone)
         if ts % DAY == 0:
             session = self.session_on(int(ts // DAY))

@@ -106,7 +106,7 @@ def _gap(move: float, factor: float) -> float:
 def screened_returns(prices: Floats) -> Floats:
     """Log returns between closes, NaN where the screen finds a bad print or a split.
 
-    The result is one shorter than `prices`. A return after a bad print starts from the last good one.
+    The result is one shorter than `prices`. After a bad print, it starts from the last good one.
     """
     returns = np.full(max(len(prices) - 1, 0), np.nan)
     screen, last, before = Screen(), math.nan, math.nan

@@ -14,7 +14,7 @@ _CLOCK_CHANGE = 3600
 
 
 class Bar(NamedTuple):
-    """`[start, end)`. `slot` is seconds into the trading `day`, or NIGHT or LUNCH for the bar after."""
+    """`[start, end)`. `slot` is seconds into the trading `day`, or NIGHT or LUNCH after one."""
 
     start: float
     end: float

@@ -11,7 +11,7 @@ from monitor.engine.engine import Engine
 from monitor.events import Alert, Event, Rejected
 
 
-@dataclass
+@dataclass(eq=False)
 class Share:
     """One partition's part of the state. It leaves the board when the partition moves away."""
 
@@ -19,7 +19,7 @@ class Share:
     partition: int
     engine: Engine | None = None
     desk: Desk | None = None
-    # The newest critical alert by kind and subject. It is in the snapshot, so a crash loses no page.
+    # The newest critical alert by kind and subject. Snapshots hold it: a crash loses no page.
     pages: dict[tuple[str, str], Alert] = field(default_factory=dict)
     loaded: bool = False
     lag: int = 0

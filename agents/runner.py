@@ -1,0 +1,191 @@
+"""One partition's stage, kept safe: resume, handle, clock, checkpoint."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import msgspec
+
+from agents import worker_alerts
+from agents.faust_adapter import Batch, Partition, Streams
+from agents.outbox import Message, Outbox
+from agents.stages.stage import Context, Output, Stage
+from agents.state_format import Clock
+from agents.state_log import StateLog, StateStore
+from monitor.events import Alert, Event
+from monitor.outputs.board import Share
+
+log = logging.getLogger(__name__)
+
+# Snapshots are spaced so that making them takes no more than this share of a worker's time.
+_SNAPSHOT_SHARE = 0.03
+_LONGEST_SPACING = 60.0
+
+
+class Snapshot(msgspec.Struct):
+    """A partition's state, and the offset of the first record that it does not reflect."""
+
+    offset: int
+    pages: list[Alert]
+    pieces: list[msgspec.Raw]
+
+
+@dataclass(frozen=True)
+class Links:
+    """The connections that all of a worker's runners share."""
+
+    streams: Streams
+    outbox: Outbox
+    store: StateStore
+
+
+class Runner:
+    """Any method may raise Fenced, after which the runner must be replaced.
+
+    `handle` may run beside the others, which must be called one at a time.
+    """
+
+    def __init__(
+        self, partition: Partition, name: str, kind: type[Stage], context: Context, links: Links
+    ) -> None:
+        self.partition = partition
+        self.share = Share(name, partition.partition)
+        self.stage = kind(context, self.share)
+        state_topic = context.topics.name(f"state.{name}")
+        self.log = StateLog(links.store, Partition(state_topic, partition.partition))
+        self.offset = 0
+        self.progress_at = time.monotonic()
+        self._board, self._links = context.board, links
+        self._clocks: deque[Clock] = deque()  # Recovered inputs whose offset is still ahead.
+        self._stepping = asyncio.Lock()  # Held while the stage's state is changing or being read.
+        self._unsaved = False
+        self._snapshot_cost = 0.0
+
+    async def load(self) -> None:
+        """Take the partition over from its snapshot, never from the committed offset."""
+        found = await self.log.claim()
+        if found.snapshot is None:
+            self.offset = await self._links.store.earliest(self.partition)
+            self._unsaved = True
+        else:
+            snapshot = msgspec.msgpack.decode(found.snapshot, type=Snapshot)
+            self.offset, self.share.snapshot_bytes = snapshot.offset, len(found.snapshot)
+            for page in snapshot.pages:
+                self.share.note(page)
+            for piece in snapshot.pieces:
+                self.stage.restore(msgspec.msgpack.decode(piece))
+                await asyncio.sleep(0)
+        self._clocks.extend(found.clocks)
+        if found.damaged_at is not None:
+            self._emit(
+                [worker_alerts.snapshot_damaged(*self.log.partition, found.damaged_at, time.time())]
+            )
+        await self._apply_recovered_clocks()
+        self.share.loaded = True
+        log.info("%s[%d] resumes at offset %d", *self.partition, self.offset)
+
+    async def seek(self) -> None:
+        async with self._stepping:
+            await self._links.streams.seek(self.partition, self.offset)
+
+    async def handle(self, batch: Batch) -> None:
+        async with self._stepping:
+            if batch.first > self.offset:  # Faust dropped a batch, as it does in a rebalance.
+                return await self._links.streams.seek(self.partition, self.offset)
+            await self.log.hold()
+            if batch.lost and batch.first == self.offset:
+                return await self._skip_lost()
+            while self.offset < batch.next:
+                until = min(batch.next, self._clocks[0].offset) if self._clocks else batch.next
+                await self._run(self.stage.handle(batch.between(self.offset, until)))
+                self.offset, self._unsaved = until, True
+                await self._apply_recovered_clocks()
+        return None
+
+    async def tick(self, now: float) -> None:
+        """Let the wall clock in. Every record that arrived before `now` has been handled."""
+        async with self._stepping:
+            if self._clocks:
+                return
+            self._emit(self.stage.idle(now))
+            if (clock := self.stage.due(now)) is not None:
+                # Durable first: whoever resumes must close the same bars at the same offset.
+                await self.log.write_clock(Clock(self.offset, clock))
+                await self._run(self.stage.apply(clock))
+                self._unsaved = True
+
+    def checkpoint_due(self, every: float, peers: int) -> bool:
+        if not self._unsaved:
+            self.share.snapshot_at = time.time()
+        spacing = max(every, self._snapshot_cost * peers / _SNAPSHOT_SHARE)
+        return time.time() - self.share.snapshot_at >= min(spacing, max(every, _LONGEST_SPACING))
+
+    async def checkpoint(self) -> None:
+        # 1. Take the state and its offset together.
+        async with self._stepping:
+            if self._clocks or not self._unsaved:
+                return
+            offset, taken_at, self._unsaved = self.offset, time.time(), False
+            data = await self._snapshot()
+        # 2. Wait until Kafka has every event that this state has already published.
+        await self._links.outbox.acknowledged()
+        # 3. Write it. Until its last record lands, the snapshot before it stands.
+        await self.log.hold()
+        await self.log.write_snapshot(data)
+        self.share.snapshot_at, self.share.snapshot_bytes = taken_at, len(data)
+        # 4. Tell the lag dashboards.
+        await self._links.streams.commit(self.partition, offset)
+
+    async def _snapshot(self) -> bytes:
+        pieces, started, cost = [], time.thread_time(), 0.0
+        for piece in self.stage.state():
+            pieces.append(msgspec.Raw(msgspec.msgpack.encode(piece)))
+            cost += time.thread_time() - started
+            await asyncio.sleep(0)
+            started = time.thread_time()
+        self._snapshot_cost = 2 * cost  # Sending it costs about as much again.
+        return msgspec.msgpack.encode(
+            Snapshot(self.offset, list(self.share.pages.values()), pieces)
+        )
+
+    async def _apply_recovered_clocks(self) -> None:
+        while self._clocks and self._clocks[0].offset <= self.offset:
+            await self._run(self.stage.apply(self._clocks.popleft().input))
+            self._unsaved = True
+
+    async def _skip_lost(self) -> None:
+        earliest = await self._links.store.earliest(self.partition)
+        self._emit([worker_alerts.data_loss(*self.partition, self.offset, earliest, time.time())])
+        if earliest < self.offset:
+            self._clocks.clear()
+        self.offset, self._unsaved = earliest, True
+        await self._apply_recovered_clocks()
+        await self._links.streams.seek(self.partition, earliest)
+
+    async def _run(self, steps: Iterator[Output]) -> None:
+        while True:
+            output = (
+                await asyncio.to_thread(next, steps, None) if self.stage.slow else next(steps, None)
+            )
+            if output is None:
+                return
+            self._emit(output)
+            self.progress_at = time.monotonic()
+            await asyncio.sleep(0)
+            await self._links.outbox.room()
+
+    def _emit(self, output: Output) -> None:
+        events: list[Event] = []
+        for item in output:
+            if isinstance(item, Message):
+                self._links.outbox.forward(item)
+            else:
+                self._links.outbox.publish(item)
+                events.append(item)
+                if type(item) is Alert and item.kind in worker_alerts.WORKER_ALERTS:
+                    log.error("%s", item.message)
+        if events:
+            self._board.observe(self.share, events)

@@ -1,0 +1,1 @@
+"""The stages: what is done with the records of one partition of each input topic."""

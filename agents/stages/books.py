@@ -1,0 +1,82 @@
+"""The book agent: members' bars and positions in; dependence, book forecasts and alerts out."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from agents.faust_adapter import Record
+from agents.stages import members
+from agents.stages.instruments import refused
+from agents.stages.stage import Context, Output, Stage
+from monitor.engine.books.desk import Desk, routes
+from monitor.events import Event
+from monitor.market.ticks import Refusal
+from monitor.outputs.board import Share
+
+_RECORDS_A_STEP = 100
+
+
+class Books(Stage):
+    slow = True
+
+    def __init__(self, context: Context, share: Share) -> None:
+        super().__init__(context, share)
+        units = {unit for units in routes(self.settings).values() for unit in units}
+        own = [
+            u for u in sorted(units) if members.partition_of(u, context.topics) == share.partition
+        ]
+        self._desk = share.desk = Desk(self.settings, own)
+        self._positions_seen: dict[int, int] = {}
+        source = "by-symbol" if self.settings.kafka.repartition else "ticks"
+        self._reached = [0.0] * context.topics.partitions[source]
+        # By unit, oldest first: a wall time, and the newest bar that was held back then.
+        self._held: defaultdict[str, deque[tuple[float, float]]] = defaultdict(deque)
+
+    def handle(self, records: Sequence[Record]) -> Iterator[Output]:
+        for start in range(0, len(records), _RECORDS_A_STEP):
+            step = records[start : start + _RECORDS_A_STEP]
+            yield [event for record in step for event in self._handle(record)]
+
+    def due(self, now: float) -> Any:
+        """Bars that have waited their time. A partition that lags or is down stops the clock."""
+        expired = {}
+        for unit, newest in self._desk.newest().items():
+            held = self._held[unit]
+            if not held or held[-1][1] < newest:
+                held.append((now, newest))
+        passed, oldest = min(now, *self._reached), self._desk.waiting()
+        for unit, held in self._held.items():
+            while held and held[0][1] < oldest.get(unit, math.inf):
+                held.popleft()
+            while held and held[0][0] + self._desk.wait(unit) <= passed:
+                expired[unit] = held.popleft()[1]
+        return list(expired.items()) or None
+
+    def apply(self, clock: Any) -> Iterator[Output]:
+        for unit, ts in clock:
+            yield self._desk.expire(unit, ts)
+
+    def state(self) -> Iterator[Any]:
+        yield {"desk": self._desk.state(), "positions": list(self._positions_seen.items())}
+
+    def restore(self, piece: Any) -> None:
+        self._desk.restore(piece["desk"])
+        self._positions_seen = dict(piece["positions"])
+
+    def _handle(self, record: Record) -> list[Event]:
+        try:
+            message = members.decode(record.value or b"")
+        except (ValueError, RecursionError) as error:
+            refusal = Refusal("malformed", f"only Tailwatch may write to this topic: {error}")
+            return [refused(self.share, record, 0, refusal, alone=True)]
+        if isinstance(message, members.MemberBar):
+            return self._desk.bar(message.forecast, message.past)
+        if isinstance(message, members.Reached):
+            self._reached[message.partition % len(self._reached)] = message.time
+            return []
+        partition, offset = message.source
+        if offset <= self._positions_seen.get(partition, -1):
+            return []
+        self._positions_seen[partition] = offset
+        return self._desk.position(message.change)

@@ -1,0 +1,137 @@
+"""The instrument agent: ticks in; forecasts, alerts and rejections out."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from agents.faust_adapter import Record
+from agents.outbox import Message
+from agents.stages import idle
+from agents.stages.members import MemberBar, Reached, unit_partitions
+from agents.stages.stage import Context, Output, Stage
+from agents.worker_alerts import not_keyed
+from monitor.engine.admission import rejected
+from monitor.engine.engine import Arrival, Engine
+from monitor.events import Event, Forecast
+from monitor.market.feeds.decoder import TickDecoder
+from monitor.market.ticks import Refusal, Split
+from monitor.outputs.board import Share
+
+_RECORDS_A_STEP = 500
+_SYMBOLS_A_STEP = 50
+_REPORT_EVERY = 2.0
+
+
+class Instruments(Stage):
+    def __init__(self, context: Context, share: Share) -> None:
+        super().__init__(context, share)
+        self.engine = share.engine = Engine(self.settings, context.history)
+        self._decoder = TickDecoder(self.settings.feed)
+        self._books = unit_partitions(self.settings, context.topics)
+        self._cold = set(context.history)
+        self._reported = 0.0
+
+    def handle(self, records: Sequence[Record]) -> Iterator[Output]:
+        for start in range(0, len(records), _RECORDS_A_STEP):
+            step, known = records[start : start + _RECORDS_A_STEP], len(self.engine.instruments)
+            yield from self._decode(step)
+            if len(self.engine.instruments) > known:
+                yield self._check_keys(step, list(self.engine.instruments)[known:])
+
+    def consume(self, arrivals: list[Arrival]) -> Iterator[Output]:
+        self.context.board.ticks += len(arrivals)
+        start = 0
+        if self._cold and not self._cold.isdisjoint([arrival[0] for arrival in arrivals]):
+            # A warm-up takes long, so each is a step of its own.
+            for index, (symbol, *_) in enumerate(arrivals):
+                if symbol in self._cold:
+                    self._cold.remove(symbol)
+                    yield self._with_books(self.engine.consume(arrivals[start : index + 1]))
+                    start = index + 1
+        yield self._with_books(self.engine.consume(arrivals[start:]))
+
+    def due(self, now: float) -> Any:
+        instruments = self.engine.instruments.values()
+        times = [[i.symbol, ts] for i in instruments if (ts := idle.event_time(i, now)) is not None]
+        return times[:5000] or None  # It must fit in a message; the rest are due next time.
+
+    def apply(self, clock: Any) -> Iterator[Output]:
+        for start in range(0, len(clock), _SYMBOLS_A_STEP):
+            step = clock[start : start + _SYMBOLS_A_STEP]
+            yield self._with_books(
+                [e for symbol, ts in step for e in self.engine.advance(symbol, ts)]
+            )
+
+    def idle(self, now: float) -> Output:
+        if now - self._reported < _REPORT_EVERY:
+            return ()
+        self._reported = now
+        reached = Reached(partition=self.share.partition, time=now).encode()
+        return [Message("members", n, reached) for n in set().union(*self._books.values())]
+
+    def state(self) -> Iterator[Any]:
+        symbols = list(self.engine.instruments)
+        for start in range(0, len(symbols), _SYMBOLS_A_STEP):
+            yield self.engine.state(symbols[start : start + _SYMBOLS_A_STEP])
+
+    def restore(self, piece: Any) -> None:
+        self.engine.restore(piece)
+
+    def _decode(self, records: Sequence[Record]) -> Iterator[Output]:
+        decode = self._decoder.decode
+        arrivals: list[Arrival] = []
+        for record in records:
+            value, received = record.value, record.timestamp / 1000
+            items = decode(value, record.key, received)
+            if len(items) == 1 and type(tick := items[0]) is tuple:
+                arrivals.append((tick[0], tick[1], tick[2], received, value))
+                continue
+            for index, item in enumerate(items):
+                if isinstance(item, Refusal):
+                    yield [refused(self.share, record, index, item, alone=len(items) == 1)]
+                elif isinstance(item, Split):
+                    yield from self.consume(arrivals)
+                    arrivals = []
+                    yield self.engine.split(item)
+                else:
+                    arrivals.append((*item, received, None))
+                    if len(arrivals) >= 2 * _RECORDS_A_STEP:
+                        yield from self.consume(arrivals)
+                        arrivals = []
+        yield from self.consume(arrivals)
+
+    def _with_books(self, events: list[Event]) -> Output:
+        past, self.engine.past = self.engine.past, []
+        if not self._books:
+            return events
+        bars = [MemberBar(forecast=forecast, past=True) for forecast in past]
+        bars += [MemberBar(forecast=event) for event in events if type(event) is Forecast]
+        return [
+            *events,
+            *(
+                Message("members", partition, bar.encode())
+                for bar in bars
+                for partition in self._books.get(bar.forecast.symbol, ())
+            ),
+        ]
+
+    def _check_keys(self, records: Sequence[Record], new: list[str]) -> Output:
+        """An alert if a symbol's ticks may be spread over several partitions."""
+        if self.context.topics.partitions["ticks"] == 1 or ("not_keyed", "") in self.share.pages:
+            return ()
+        others = [s.engine for s in self.context.board.shares if s.engine and s is not self.share]
+        spread = any(symbol in other.instruments for other in others for symbol in new)
+        if not spread and all(record.key for record in records if self._has_ticks(record)):
+            return ()
+        return [not_keyed(self.context.topics.name("ticks"), self.share.partition, time.time())]
+
+    def _has_ticks(self, record: Record) -> bool:
+        items = self._decoder.decode(record.value, record.key, record.timestamp / 1000)
+        return any(type(item) is tuple for item in items)
+
+
+def refused(share: Share, record: Record, index: int, refusal: Refusal, alone: bool) -> Event:
+    """The event for the `index`th item of a record that could not be decoded."""
+    key = f"{share.stage}:{share.partition}:{record.offset}:{index}"
+    # Quoting a long array once for each bad tick in it would multiply a flood.
+    return rejected(key, refusal, record.value, refusal.symbol, brief=not alone and index > 0)

@@ -1,0 +1,51 @@
+"""The internal topic that brings each group and book its members' bars, and its positions."""
+
+import msgspec
+from msgspec import Struct
+
+from agents.topics import Topics
+from monitor.config.settings import Settings
+from monitor.engine.books.desk import routes
+from monitor.engine.books.positions import PositionChange
+from monitor.events import Forecast
+
+
+class _Message(Struct, kw_only=True, tag_field="kind"):
+    version: int = 1
+
+    def encode(self) -> bytes:
+        return msgspec.json.encode(self)
+
+
+class MemberBar(_Message, kw_only=True, tag="bar"):
+    forecast: Forecast
+    past: bool = False
+
+
+class MemberPosition(_Message, kw_only=True, tag="position"):
+    """`source` is the partition and offset on the positions topic, by which repeats are known."""
+
+    change: PositionChange
+    source: tuple[int, int]
+
+
+class Reached(_Message, kw_only=True, tag="reached"):
+    """An instrument partition has sent the bars of all ticks that arrived before `time`."""
+
+    partition: int
+    time: float
+
+
+decode = msgspec.json.Decoder(MemberBar | MemberPosition | Reached).decode
+
+
+def partition_of(unit: str, topics: Topics) -> int:
+    return topics.partition("members", unit.encode())
+
+
+def unit_partitions(settings: Settings, topics: Topics) -> dict[str, list[int]]:
+    """By symbol, the partitions that hold a group or book of which it is a member."""
+    return {
+        symbol: sorted({partition_of(unit, topics) for unit in units})
+        for symbol, units in routes(settings).items()
+    }

@@ -1,0 +1,23 @@
+"""Sends each position to its book's partition, so that a book has one ordered input."""
+
+from collections.abc import Iterator, Sequence
+
+from agents.faust_adapter import Record
+from agents.outbox import Message
+from agents.stages.instruments import refused
+from agents.stages.members import MemberPosition, partition_of
+from agents.stages.stage import Output, Stage
+from monitor.engine.books.positions import decode_position
+from monitor.market.ticks import Refusal
+
+
+class Positions(Stage):
+    def handle(self, records: Sequence[Record]) -> Iterator[Output]:
+        for record in records:
+            change = decode_position(record.key, record.value, record.timestamp / 1000)
+            if isinstance(change, Refusal):
+                yield [refused(self.share, record, 0, change, alone=True)]
+                continue
+            message = MemberPosition(change=change, source=(self.share.partition, record.offset))
+            partition = partition_of(f"book:{change.book}", self.context.topics)
+            yield [Message("members", partition, message.encode())]

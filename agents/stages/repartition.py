@@ -1,0 +1,141 @@
+"""For a topic that is not keyed by symbol: regroup its ticks, then merge them back into order.
+
+A symbol's ticks are spread over the source partitions, and those are read at different speeds.
+So each source also says how far in arrival time it has come, and a tick is released only when
+every source has passed it.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from agents.faust_adapter import Record
+from agents.outbox import Message
+from agents.stages.instruments import Instruments, refused
+from agents.stages.stage import Context, Output, Stage
+from monitor.engine.engine import Arrival
+from monitor.market.feeds.decoder import TickDecoder
+from monitor.market.ticks import Refusal, Split
+from monitor.outputs.board import Share
+
+_ITEMS_A_MESSAGE = 2000
+_MOST_HELD = 500_000
+# How long a producer may hold a record after stamping it.
+_LINGER = 1.0
+
+# Arrival time, event time, source partition, offset, place in the record, symbol, value, split?
+Item = tuple[float, float, int, int, int, str, float, bool]
+
+
+class Regrouped(Struct, kw_only=True):
+    version: int = 1
+    source: int
+    reached: float
+    items: list[Item] = []
+
+
+_decode = msgspec.msgpack.Decoder(Regrouped).decode
+
+
+class Repartition(Stage):
+    def __init__(self, context: Context, share: Share) -> None:
+        super().__init__(context, share)
+        self._decoder = TickDecoder(self.settings.feed)
+
+    def handle(self, records: Sequence[Record]) -> Iterator[Output]:
+        items: list[Item] = []
+        for record in records:
+            received = record.timestamp / 1000
+            decoded = self._decoder.decode(record.value, record.key, received)
+            for index, item in enumerate(decoded):
+                if isinstance(item, Refusal):
+                    yield [refused(self.share, record, index, item, alone=len(decoded) == 1)]
+                    continue
+                split = isinstance(item, Split)
+                symbol, ts, value = (
+                    (item.symbol, item.ts, item.ratio) if isinstance(item, Split) else item
+                )
+                items.append(
+                    (received, ts, self.share.partition, record.offset, index, symbol, value, split)
+                )
+                if len(items) == _ITEMS_A_MESSAGE:
+                    yield self._messages(items, received)
+                    items = []
+        if records:
+            yield self._messages(items, records[-1].timestamp / 1000)
+
+    def idle(self, now: float) -> Output:
+        return self._messages([], now - _LINGER)
+
+    def _messages(self, items: list[Item], reached: float) -> Output:
+        topics, source = self.context.topics, self.share.partition
+        shares = [
+            Regrouped(source=source, reached=reached) for _ in range(topics.partitions["by-symbol"])
+        ]
+        for item in items:
+            shares[topics.partition("by-symbol", item[5].encode())].items.append(item)
+        return [
+            Message("by-symbol", n, msgspec.msgpack.encode(each)) for n, each in enumerate(shares)
+        ]
+
+
+class MergedInstruments(Instruments):
+    """The instrument agent, reading what `Repartition` wrote."""
+
+    def __init__(self, context: Context, share: Share) -> None:
+        super().__init__(context, share)
+        sources = context.topics.partitions["ticks"]
+        self._reached = [-math.inf] * sources
+        self._seen = [(-1, -1)] * sources  # The last offset and place, by which repeats are known.
+        self._held: list[Item] = []
+
+    def handle(self, records: Sequence[Record]) -> Iterator[Output]:
+        for record in records:
+            try:
+                message = _decode(record.value or b"")
+            except ValueError as error:
+                refusal = Refusal("malformed", f"only Tailwatch may write to this topic: {error}")
+                yield [refused(self.share, record, 0, refusal, alone=True)]
+                continue
+            source = message.source
+            for item in message.items:
+                if item[3:5] > self._seen[source]:
+                    self._seen[source] = item[3:5]
+                    heapq.heappush(self._held, item)
+            self._reached[source] = max(self._reached[source], message.reached)
+            yield from self._release()
+
+    def due(self, now: float) -> Any:
+        return super().due(min(now, *self._reached))
+
+    def idle(self, now: float) -> Output:
+        return super().idle(min(now, *self._reached))
+
+    def state(self) -> Iterator[Any]:
+        yield {"merge": [self._reached, self._seen, self._held]}
+        yield from super().state()
+
+    def restore(self, piece: Any) -> None:
+        if "merge" not in piece:
+            return super().restore(piece)
+        self._reached, seen, held = piece["merge"]
+        self._seen, self._held = list(map(tuple, seen)), list(map(tuple, held))
+        return None
+
+    def _release(self) -> Iterator[Output]:
+        passed = min(self._reached)
+        arrivals: list[Arrival] = []
+        while self._held and (self._held[0][0] < passed or len(self._held) > _MOST_HELD):
+            received, ts, _, _, _, symbol, value, split = heapq.heappop(self._held)
+            if not split:
+                arrivals.append((symbol, ts, value, received, None))
+            if split or len(arrivals) == _ITEMS_A_MESSAGE:
+                yield from self.consume(arrivals)
+                arrivals = []
+            if split:
+                yield self.engine.split(Split(symbol, ts, value))
+        yield from self.consume(arrivals)

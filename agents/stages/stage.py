@@ -1,0 +1,57 @@
+"""What a stage is to the runner that keeps its state safe."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from agents.faust_adapter import Record
+from agents.outbox import Message
+from agents.topics import Topics
+from monitor.engine.warmup import History
+from monitor.events import Event
+from monitor.outputs.board import Board, Share
+
+Output = Sequence[Event | Message]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all of a worker's stages share."""
+
+    board: Board
+    topics: Topics
+    history: History
+
+
+class Stage:
+    """A state machine: the same records and clock inputs always give the same output."""
+
+    # Whether a step may take so long that it must run beside the event loop.
+    slow: ClassVar[bool] = False
+
+    def __init__(self, context: Context, share: Share) -> None:
+        self.context, self.share = context, share
+        self.settings = context.board.settings
+
+    def handle(self, records: Sequence[Record]) -> Iterator[Output]:
+        """The output, in steps short enough to let other work in between."""
+        raise NotImplementedError
+
+    def due(self, now: float) -> Any:
+        """A clock input, or None. Every record that arrived before `now` has been handled."""
+        return None
+
+    def apply(self, clock: Any) -> Iterator[Output]:
+        """The output of a clock input, which is in the state topic by now."""
+        return iter(())
+
+    def idle(self, now: float) -> Output:
+        """What to send downstream when caught up. It must not change the state."""
+        return ()
+
+    def state(self) -> Iterator[Any]:
+        """The state, in pieces short enough to let other work in between."""
+        return iter(())
+
+    def restore(self, piece: Any) -> None:
+        pass

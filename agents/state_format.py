@@ -1,0 +1,112 @@
+"""The records of a state topic, and how a partition's state is found among them.
+
+A record's key is `writer:offset`, where `offset` is the one at which its writer expected it to
+land. One that landed elsewhere was written by a worker that had lost the partition, and is void.
+A snapshot is its chunks, then a manifest; the clock inputs after the manifest belong to it.
+"""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from agents.faust_adapter import Record
+from monitor.errors import TailwatchError
+
+VERSION = 1
+CHUNK_BYTES = 512 << 10
+
+
+class _Versioned(Struct):
+    version: int
+
+
+class Entry(Struct, kw_only=True, tag_field="kind"):
+    version: int = VERSION
+
+
+class Claim(Entry, tag="claim"):
+    """A new owner's first record, which voids the next one of any earlier owner."""
+
+
+class Chunk(Entry, tag="chunk"):
+    data: bytes
+
+
+class Manifest(Entry, tag="manifest"):
+    """Follows its `chunks`. `earlier` are the keys before them that may not be deleted yet."""
+
+    chunks: int
+    checksum: int
+    earlier: list[bytes]
+
+
+class Clock(Entry, tag="clock"):
+    """An input that the wall clock made, to be applied before the record at `offset`."""
+
+    offset: int
+    input: Any
+
+
+_decode = msgspec.msgpack.Decoder(Claim | Chunk | Manifest | Clock).decode
+
+
+def key(writer: str, offset: int) -> bytes:
+    return f"{writer}:{offset}".encode()
+
+
+def snapshot_entries(data: bytes, earlier: list[bytes]) -> list[Entry]:
+    chunks = [Chunk(data[at : at + CHUNK_BYTES]) for at in range(0, len(data), CHUNK_BYTES)]
+    return [*chunks, Manifest(len(chunks), zlib.crc32(data), earlier)]
+
+
+@dataclass
+class Recovered:
+    """The newest whole snapshot, if any, and what follows it."""
+
+    snapshot: bytes | None = None
+    clocks: list[Clock] = field(default_factory=list)
+    earlier: list[bytes] = field(default_factory=list)
+    keys: list[bytes] = field(default_factory=list)
+    damaged_at: int | None = None  # The offset of the newest record that could not be used.
+
+
+def recover(records: Sequence[Record], where: str) -> Recovered:
+    """Read a run of records that reaches the end of a state partition."""
+    found = Recovered()
+    entries: dict[int, Entry | None] = {
+        record.offset: _entry(record.value, where)
+        for record in records
+        if record.value is not None and (record.key or b"").endswith(b":%d" % record.offset)
+    }
+    start = -1
+    for offset, entry in reversed(entries.items()):
+        if isinstance(entry, Clock):
+            found.clocks.insert(0, entry)
+        elif isinstance(entry, Manifest):
+            chunks = [entries.get(at) for at in range(offset - entry.chunks, offset)]
+            data = b"".join(chunk.data for chunk in chunks if isinstance(chunk, Chunk))
+            if zlib.crc32(data) == entry.checksum:
+                found.snapshot, found.earlier, start = data, entry.earlier, offset - entry.chunks
+                break
+        if (entry is None or isinstance(entry, Manifest)) and found.damaged_at is None:
+            found.damaged_at = offset
+    found.keys = [r.key for r in records if r.key and r.value is not None and r.offset >= start]
+    return found
+
+
+def _entry(value: bytes, where: str) -> Entry | None:
+    try:
+        version = msgspec.msgpack.decode(value, type=_Versioned).version
+        if version == VERSION:
+            entry: Entry = _decode(value)
+            return entry
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return None
+    raise TailwatchError(
+        f"{where} holds a snapshot of format version {version}, and this release reads version "
+        f"{VERSION}; run the release that wrote it, or a later one"
+    )

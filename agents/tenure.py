@@ -1,0 +1,116 @@
+"""A worker's time with one partition: load it, keep its clock and checkpoints going, let it go."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable
+
+from agents.faust_adapter import Batch, End
+from agents.runner import Links, Runner
+from agents.state_log import LEASE_SECONDS, Fenced
+from monitor.outputs.board import Board
+
+log = logging.getLogger(__name__)
+
+_SWEEP_SECONDS = 0.25
+# Long enough for a worker that has lost the partition to hear so, rather than claim it again.
+_RECLAIM_SECONDS = 3.0
+# After an outage, producers need time to deliver what they held before bars close without it.
+_OUTAGE_SECONDS, _AFTER_OUTAGE_SECONDS = 3.0, 10.0
+
+
+class Tenure:
+    """Runs from `begin` to `end`, and begins again if a rebalance leaves the partition here."""
+
+    def __init__(self, new_runner: Callable[[], Runner], board: Board, links: Links) -> None:
+        self._new_runner, self._board, self._links = new_runner, board, links
+        self.runner = new_runner()
+        self.task: asyncio.Task[None] | None = None
+        self._ending = asyncio.Event()
+        self._tended_at = time.monotonic()
+        self._clock_from = 0.0
+        self._last_end: End | None = None
+        self._goal: End | None = None  # The partition's end at a moment the clock has yet to see.
+
+    def begin(self) -> None:
+        self._ending.clear()
+        self._tended_at = self.runner.progress_at = time.monotonic()
+        self._last_end = self._goal = None
+        self.task = asyncio.create_task(self._run())
+
+    async def end(self, timeout: float) -> bool:
+        """Stop after a last checkpoint. False if that did not happen in time."""
+        self._ending.set()
+        if self.task and not (await asyncio.wait([self.task], timeout=timeout))[0]:
+            self.task.cancel()
+            self.task = None
+            return False
+        return True
+
+    async def handle(self, batch: Batch) -> None:
+        if self.runner.share.loaded and not self._ending.is_set():
+            with contextlib.suppress(Fenced):  # The next sweep sees it too.
+                await self.runner.handle(batch)
+
+    def stalled_for(self) -> float:
+        """Seconds without progress. Raises what stopped the partition, if anything has."""
+        if self.task and self.task.done():
+            self.task.result()
+        return time.monotonic() - min(self._tended_at, self.runner.progress_at)
+
+    async def _run(self) -> None:
+        while not self._ending.is_set():
+            try:
+                await self._tend()
+            except Fenced:
+                log.warning(
+                    "another worker has written the state of %s[%d]", *self.runner.partition
+                )
+                shares = self._board.shares
+                place = shares.index(self.runner.share)
+                self.runner = self._new_runner()
+                shares[place] = self.runner.share
+                await self._pause(_RECLAIM_SECONDS)
+
+    async def _tend(self) -> None:
+        runner, every = self.runner, self._board.settings.kafka.snapshot_every
+        if not runner.share.loaded:
+            await runner.load()
+            self._clock_from = time.time() + LEASE_SECONDS + 0.5
+        await runner.seek()
+        while not self._ending.is_set():
+            await runner.log.hold()
+            await self._follow_the_end()
+            if runner.checkpoint_due(every, len(self._board.shares)):
+                await runner.checkpoint()
+            self._tended_at = time.monotonic()
+            await self._pause(_SWEEP_SECONDS)
+        await runner.checkpoint()
+
+    async def _follow_the_end(self) -> None:
+        """Measure the lag, and give the stage the last wall time that it has caught up with."""
+        runner, streams = self.runner, self._links.streams
+        end = streams.end(runner.partition)
+        if end is None:
+            return
+        runner.share.lag = max(end.offset - runner.offset, 0)
+        if self._last_end and end.seen_at - self._last_end.seen_at > _OUTAGE_SECONDS:
+            self._clock_from = max(self._clock_from, end.seen_at + _AFTER_OUTAGE_SECONDS)
+        fresh, self._last_end = end != self._last_end, end
+        if fresh and (self._goal is None or runner.offset >= end.offset):
+            self._goal = end
+        if self._goal and runner.offset >= self._goal.offset:
+            reached, self._goal = self._goal, end if end != self._goal else None
+            runner.share.caught_up_at, runner.progress_at = reached.seen_at, time.monotonic()
+            if reached.seen_at >= self._clock_from:
+                await runner.tick(reached.seen_at)
+        elif (
+            time.monotonic() - runner.progress_at > 2
+            and (streams.delivered(runner.partition) or 0) > runner.offset
+        ):
+            await runner.seek()  # The last batch was dropped, and no later one has shown it.
+
+    async def _pause(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._ending.wait(), seconds)

@@ -1,0 +1,191 @@
+"""A worker: joins the group, runs the partitions it is given, and exits rather than stall."""
+
+import asyncio
+import faulthandler
+import gc
+import logging
+import signal
+import time
+from functools import partial
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+from monitor.outputs.server import serve
+
+from agents.connection import client_options
+from agents.faust_adapter import Batch, Partition, Streams
+from agents.outbox import Outbox, WriteFailed
+from agents.runner import Links, Runner
+from agents.stages.books import Books
+from agents.stages.instruments import Instruments
+from agents.stages.positions import Positions
+from agents.stages.repartition import MergedInstruments, Repartition
+from agents.stages.stage import Context, Stage
+from agents.state_log import StateStore, renew_leases
+from agents.tenure import Tenure
+from agents.topics import Topics, check_partition_counts, inputs
+from monitor.config.settings import Settings
+from monitor.engine.warmup import History, compile_models
+from monitor.errors import TailwatchError
+from monitor.outputs.board import Board
+
+log = logging.getLogger(__name__)
+
+STAGES: dict[str, type[Stage]] = {
+    "instruments": Instruments,
+    "repartition": Repartition,
+    "regrouped": MergedInstruments,
+    "books": Books,
+    "positions": Positions,
+}
+
+_WATCH_SECONDS = 0.5
+_LAST_CHECKPOINT_SECONDS = 20.0
+
+
+class Stalled(Exception):
+    """The worker has made no progress for too long."""
+
+
+class Worker:
+    def __init__(self, settings: Settings, topics: Topics, history: History) -> None:
+        self._settings, self._topics = settings, topics
+        self._board = Board(settings, partitions=topics.partitions["ticks"])
+        self._context = Context(self._board, topics, history)
+        self._stages = {topics.name(role): stage for stage, role in inputs(settings).items()}
+        self._tenures: dict[Partition, Tenure] = {}
+        self._stopping = asyncio.Event()
+        self._answered_at = self._joined_at = time.monotonic()
+        self._refusal: TailwatchError | None = None
+        options = client_options(settings)
+        # Snapshots have a connection of their own, so that an alert never queues behind one.
+        self._producers = [
+            AIOKafkaProducer(**options, enable_idempotence=True, max_batch_size=256 << 10)
+            for _ in range(2)
+        ]
+        self._links = Links(
+            Streams(
+                settings.kafka.name,
+                options,
+                settings.kafka.session_timeout,
+                self._assigned,
+                self._revoked,
+            ),
+            Outbox(self._producers[0], topics),
+            StateStore(self._producers[1], options),
+        )
+        for topic in self._stages:
+            self._links.streams.add_agent(topic, self._handle)
+
+    async def run(self) -> int:
+        """Work until SIGTERM or SIGINT, or until trouble. Returns the exit status."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
+        async with serve(self._board) as url:
+            log.info("serving %s, with Kafka at %s", url, ", ".join(self._settings.brokers))
+            try:
+                await self._watch(asyncio.create_task(self._connect()))
+                saved = all(await self._end_tenures())
+                self._check()
+                if not saved:
+                    raise Stalled(
+                        "Kafka did not take the last checkpoint; the next start redoes it"
+                    )
+            except (Stalled, WriteFailed, KafkaError) as error:
+                self._board.trouble = str(error) or repr(error)
+                log.error("stopping: %s", self._board.trouble)
+                return 1
+            finally:
+                await asyncio.wait([asyncio.create_task(self._links.streams.leave())], timeout=3)
+        log.info("checkpointed and stopped")
+        return 0
+
+    async def _connect(self) -> None:
+        """Start everything, then keep the leases fresh, so that no tick has to wait for one."""
+        await asyncio.to_thread(compile_models, self._settings)
+        gc.freeze()  # Collections need not walk the libraries again.
+        store = self._links.store
+        await asyncio.gather(store.start(), *(producer.start() for producer in self._producers))
+        self._answered_at = self._joined_at = time.monotonic()
+        await self._links.streams.start()
+        while True:
+            runners = [tenure.runner for tenure in self._tenures.values()]
+            if logs := [runner.log for runner in runners if runner.share.loaded]:
+                await renew_leases(store, logs)
+            else:
+                await store.ends([Partition(self._topics.name("ticks"), 0)])
+            self._answered_at = time.monotonic()
+            await asyncio.sleep(_WATCH_SECONDS)
+
+    async def _watch(self, connection: "asyncio.Task[None]") -> None:
+        limit, told = self._settings.kafka.stall_timeout, False
+        while not self._stopping.is_set():
+            # If this loop itself hangs, print where and exit.
+            faulthandler.dump_traceback_later(limit + 60, exit=True)
+            if connection.done():
+                connection.result()
+            cause, seconds = max(self._check().items(), key=lambda stall: stall[1])
+            if seconds > limit:
+                raise Stalled(f"{cause} for {seconds:.0f} s")
+            self._board.trouble = f"{cause} for {seconds:.0f} s" if seconds > limit / 2 else None
+            if self._board.ready and not told:
+                log.info("ready, with %d partitions", len(self._tenures))
+            told = self._board.ready
+            await asyncio.sleep(_WATCH_SECONDS)
+
+    def _check(self) -> dict[str, float]:
+        """Raise any failure so far. Returns, by cause, how long each part has been waiting."""
+        if self._refusal:
+            raise self._refusal
+        self._links.streams.check()
+        now, brokers = time.monotonic(), ", ".join(self._settings.brokers)
+        if self._board.joined:
+            self._joined_at = now
+        return {
+            f"Kafka at {brokers} has not answered": now - self._answered_at + 1,
+            f"Kafka at {brokers} has not taken a write": self._links.outbox.stalled_for(),
+            "the consumer group has not settled": now - self._joined_at,
+        } | {
+            f"{topic}[{number}] has made no progress": tenure.stalled_for()
+            for (topic, number), tenure in self._tenures.items()
+        }
+
+    async def _handle(self, batch: Batch) -> None:
+        if tenure := self._tenures.get(batch.partition):
+            await tenure.handle(batch)
+
+    async def _assigned(self, partitions: set[Partition]) -> None:
+        if self._stopping.is_set():
+            return
+        roles = inputs(self._settings)
+        try:
+            for topic, number in partitions:
+                role = roles[self._stages[topic]]
+                counts = {role: max(number + 1, self._topics.partitions[role])}
+                check_partition_counts(self._settings, self._topics.partitions | counts)
+        except TailwatchError as error:
+            self._refusal = error
+            return
+        self._tenures = {
+            each: self._tenures.get(each) or self._tenure(each) for each in sorted(partitions)
+        }
+        self._board.shares = [tenure.runner.share for tenure in self._tenures.values()]
+        for tenure in self._tenures.values():
+            tenure.begin()
+        self._board.joined = True
+
+    async def _revoked(self) -> None:
+        """The state stays in memory, since most partitions come straight back."""
+        self._board.joined = False
+        for partition, saved in zip(list(self._tenures), await self._end_tenures(), strict=True):
+            if not saved:
+                del self._tenures[partition]
+
+    async def _end_tenures(self) -> list[bool]:
+        ends = [tenure.end(_LAST_CHECKPOINT_SECONDS) for tenure in self._tenures.values()]
+        return await asyncio.gather(*ends)
+
+    def _tenure(self, partition: Partition) -> Tenure:
+        name = self._stages[partition.topic]
+        new_runner = partial(Runner, partition, name, STAGES[name], self._context, self._links)
+        return Tenure(new_runner, self._board, self._links)

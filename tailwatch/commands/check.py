@@ -1,0 +1,41 @@
+"""`tailwatch check`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from tailwatch.options import Brokers, Model, SettingFlags
+
+
+def check(
+    flags: SettingFlags,
+    brokers: Brokers = None,
+    model: Model = None,
+    offline: Annotated[bool, Option("--offline", help="Do not connect to Kafka.")] = False,
+) -> None:
+    """Validate the configuration, read its history files, and test its connection."""
+    from agents import topics
+    from agents.connection import admin_client, client_options
+    from tailwatch.preparing import prepare
+    from tailwatch.printing import print_table, say
+
+    settings = flags.load(brokers=brokers, model=model)
+    history = prepare(settings)
+    client_options(settings)
+    say(
+        f"The settings are valid: {settings.model} on {', '.join(settings.bars)} bars. Symbols "
+        f"with history: {len(history)}. Groups: {len(settings.groups)}. "
+        f"Books: {len(settings.books)}."
+    )
+    if offline:
+        return
+    roles = topics.worker_roles(settings)
+    with admin_client(settings) as admin:
+        counts = topics.existing(admin, settings.kafka, roles)
+    topics.check_partition_counts(settings, counts)
+    say(f"Kafka at {', '.join(settings.brokers)} answers.\n")
+    rows = [
+        (topics.topic_name(settings.kafka, role), counts.get(role, "`run` will create it"))
+        for role in roles
+    ]
+    print_table(["topic", "partitions"], rows)

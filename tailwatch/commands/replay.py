@@ -1,0 +1,91 @@
+"""`tailwatch replay`."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+from typer import Option
+
+from monitor.errors import TailwatchError
+from tailwatch.options import Files, History, Model, SettingFlags
+from tailwatch.reading import ReadFlags
+
+if TYPE_CHECKING:
+    from monitor.engine.replay import Replay
+
+_Item = TypeVar("_Item")
+
+
+def replay(
+    files: Files,
+    flags: SettingFlags,
+    reading: ReadFlags,
+    out: Annotated[
+        Path | None, Option(help="Write every event here as JSON Lines; - is stdout.")
+    ] = None,
+    model: Model = None,
+    history: History = None,
+) -> None:
+    """Run price files through the engine, and print a summary."""
+    import sys
+    import time
+
+    from monitor.engine.replay import Replay
+    from monitor.events import Alert, Rejected
+    from tailwatch.preparing import prepare
+    from tailwatch.printing import note, progress
+
+    settings = flags.load(model=model, history=history)
+    if (
+        out
+        and out.exists()
+        and any(f.exists() and out.samefile(f) for f in (*files, *settings.history))
+    ):
+        raise TailwatchError(f"--out would overwrite the input {out}; choose another name")
+    source = reading.open(files, settings)
+    run = Replay(source.settings, prepare(source.settings))
+    counts: Counter[str] = Counter()
+    rejections: dict[str, Rejected] = {}
+    with ExitStack() as stack:
+        piped = out == Path("-")
+        sink = sys.stdout.buffer if piped else out and stack.enter_context(out.open("wb"))
+        advance = stack.enter_context(progress("Replaying", source.count))
+        for event in run.run(_counted(source.ticks(), advance), time.time()):
+            if sink:
+                sink.write(event.to_json() + b"\n")
+            counts[f"{event.kind} alert" if isinstance(event, Alert) else event.type] += 1
+            if isinstance(event, Rejected):
+                counts[event.code] += 1
+                rejections.setdefault(event.code, event)
+    note(*source.notes)
+    for code, first in rejections.items():
+        note(f"Rejected {counts.pop(code):,} as {code}. First, {first.symbol}: {first.reason}.")
+    if not piped:
+        _summarise(run, source.count, counts)
+
+
+def _counted(items: Iterable[_Item], advance: Callable[[float], None]) -> Iterator[_Item]:
+    for number, item in enumerate(items, start=1):
+        if number % 500 == 0:
+            advance(500)
+        yield item
+
+
+def _summarise(run: "Replay", ticks: int, counts: Counter[str]) -> None:
+    from rich.console import Console
+
+    from tailwatch.printing import note, say
+    from tailwatch.risk_table import book_table, risk_table
+
+    if outside := sum(each.outside_hours for each in run.engine.instruments.values()):
+        note(f"Left out {outside:,} ticks outside trading hours.")
+    if counts["calendar_needed alert"]:
+        note("These prices pause each night. Give --calendar, such as XNYS, to get holidays right.")
+    if not counts["forecast"]:
+        note("There is no forecast yet: the first needs about 30 bars. Try a shorter --bar.")
+    for grid in filter(None, (risk_table(run.engine), book_table(run.desk))):
+        Console().print(grid, "")
+    made = ", ".join(f"{name} {count:,}" for name, count in sorted(counts.items()))
+    say(f"{ticks:,} ticks. Events: {made or 'none'}.")

@@ -1,0 +1,105 @@
+"""The demo: real history, paced for a person, in the terminal and on the live page."""
+
+import asyncio
+import contextlib
+import itertools
+import signal
+import time
+from collections import deque
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from monitor.outputs.server import serve
+from rich.console import Console, Group
+from rich.live import Live
+
+from monitor.config.loading import load_settings, validate
+from monitor.engine.replay import Replay
+from monitor.engine.warmup import compile_models
+from monitor.events import Alert, Event, moment
+from monitor.outputs.board import Board, Share
+from tailwatch.printing import styled
+from tailwatch.risk_table import book_table, risk_table
+from tailwatch.samples import sample_ticks
+
+_SETTINGS = {
+    "groups": {
+        "us-markets": {"members": ["SP500", "NASDAQ", "WTI"], "drivers": ["SP500"], "every": 5}
+    },
+    "books": {
+        "macro": {
+            "positions": {"SP500": 4000, "NASDAQ": 1500, "WTI": -10_000},
+            "var_limit": 500_000,
+        }
+    },
+}
+
+# From each date on, the seconds that a trading day lasts: a rush to 2008, then the crash slowly.
+_PACE = [
+    (datetime(year, month, 1, tzinfo=UTC).timestamp(), seconds)
+    for year, month, seconds in ((1999, 1, 0), (2008, 1, 0.05), (2008, 9, 0.4), (2009, 1, 0.1))
+]
+_ALERTS_SHOWN = 5
+_STYLES = {"info": "", "warning": "yellow", "critical": "bold red"}
+
+
+async def demonstrate(port: int | None) -> None:
+    """Run until SIGINT or SIGTERM."""
+    own = load_settings(port=port)
+    board = Board(validate(_SETTINGS | {"port": own.port, "http": own.http}))
+    task = asyncio.current_task()
+    assert task
+    for number in (signal.SIGTERM, signal.SIGINT):
+        with contextlib.suppress(NotImplementedError):  # Windows has only Ctrl-C.
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    with contextlib.suppress(asyncio.CancelledError):
+        async with serve(board) as url:
+            print(
+                f"Live page: {url}   Metrics: {url.rstrip('/')}/metrics   Ctrl-C stops.", flush=True
+            )
+            with Console().status("Compiling the models, which is slow only the first time"):
+                await asyncio.to_thread(compile_models, board.settings)
+            await _play(board)
+            print("The history has ended. The page stays up until you stop it.", flush=True)
+            await asyncio.Event().wait()
+
+
+async def _play(board: Board) -> None:
+    run = Replay(board.settings)
+    share = Share("instruments", 0, run.engine, run.desk, loaded=True)
+    board.shares, board.joined = [share], True
+    alerts: deque[Alert] = deque(maxlen=_ALERTS_SHOWN)
+
+    def publish(events: Sequence[Event]) -> None:
+        board.observe(share, events)
+        alerts.extend(event for event in events if isinstance(event, Alert) and _notable(event))
+
+    with Live(auto_refresh=False) as live:
+        shown_at = 0.0
+        for day, closes in itertools.groupby(sample_ticks(), lambda tick: tick[1]):
+            ticks = list(closes)
+            board.ticks += len(ticks)
+            publish(run.feed(ticks))
+            share.caught_up_at = share.snapshot_at = time.time()
+            # A pipe cannot be redrawn, so it gets a table every few seconds.
+            if time.monotonic() - shown_at > (0.1 if live.console.is_terminal else 5):
+                shown_at = time.monotonic()
+                view = _view(run, day, alerts)
+                live.update(view, refresh=True) if live.console.is_terminal else live.console.print(
+                    view
+                )
+            await asyncio.sleep(next(seconds for start, seconds in reversed(_PACE) if day >= start))
+        publish(run.flush())
+        live.update(_view(run, day, alerts), refresh=True)
+
+
+def _notable(alert: Alert) -> bool:
+    return alert.severity != "info" or (alert.kind == "breach" and alert.confidence == 0.99)
+
+
+def _view(run: Replay, day: float, alerts: deque[Alert]) -> Group:
+    lines = [styled(f"{a.ts:%Y-%m-%d} {a.message}", _STYLES[a.severity]) for a in reversed(alerts)]
+    for line in lines:
+        line.no_wrap, line.overflow = True, "ellipsis"
+    heading = styled(f"\n{moment(day):%d %B %Y}", "bold")
+    return Group(heading, risk_table(run.engine), "", book_table(run.desk) or "", "", *lines)

@@ -1,0 +1,28 @@
+"""What must be checked and read before the engine can run under some settings."""
+
+from array import array
+from collections import defaultdict
+
+import numpy as np
+
+from monitor.config.settings import Settings
+from monitor.engine.books.desk import routes
+from monitor.engine.engine import check_calendars
+from monitor.engine.warmup import History
+from tailwatch.printing import note
+
+
+def prepare(settings: Settings) -> History:
+    """Raise for settings that cannot work; return the prices in the history files."""
+    check_calendars(settings)
+    routes(settings)
+    if not settings.history:
+        return {}
+    from monitor.market.files.source import open_prices
+
+    source = open_prices(list(settings.history), settings)
+    columns: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+    for symbol, ts, price in source.ticks():
+        columns[symbol].extend((ts, price))
+    note(*source.notes)
+    return {symbol: (np.array(both[::2]), np.array(both[1::2])) for symbol, both in columns.items()}

@@ -1,0 +1,58 @@
+"""The terminal table of each instrument's present risk, for `replay` and `demo`."""
+
+from rich.table import Table
+
+from monitor.engine.books.desk import Desk
+from monitor.engine.engine import Engine
+from monitor.engine.series import Series
+from tailwatch.printing import Cell, styled, table
+
+_MOST_ROWS = 60
+_STYLES = {"live": "green", "warming": "cyan", "degraded": "yellow"}
+
+
+def risk_table(engine: Engine) -> Table:
+    """The long side at the level nearest 99%, riskiest first."""
+    level = _level(engine.settings.levels)
+    every = [series for instrument in engine.instruments.values() for series in instrument.series]
+    every.sort(key=lambda series: -series.last.volatility if series.last else 0)
+    columns = ["symbol", "bar", "status", "as of", "price", "vol", "VaR", "ES", "breaches"]
+    title = f"Next-bar risk of a long position, at {level * 100:g}%"
+    if len(every) > _MOST_ROWS:
+        title += f": the {_MOST_ROWS} most volatile of {len(every)}"
+    return table(columns, [_row(series, level) for series in every[:_MOST_ROWS]], title, labels=4)
+
+
+def book_table(desk: Desk) -> Table | None:
+    rows: list[list[Cell]] = []
+    for name, book in desk.books.items():
+        if (last := book.last) and last.risk:
+            risk = last.at(last.confidence)
+            used = max((limit.utilisation for limit in last.limits), default=None)
+            limit = None if used is None else styled(f"{used:.0%}", "bold red" if used > 1 else "")
+            money = [f"{amount:,.0f}" for amount in (last.value, risk.var, risk.es)]
+            rows.append([name, last.currency, f"{last.confidence * 100:g}%", *money, limit])
+    columns = ["book", "in", "level", "value", "VaR", "ES", "of limit"]
+    return table(columns, rows, labels=2) if rows else None
+
+
+def _level(levels: tuple[float, ...]) -> float:
+    return min(levels, key=lambda level: abs(level - 0.99))
+
+
+def _row(series: Series, level: float) -> list[Cell]:
+    last = series.last
+    if last is None:
+        return [series.symbol, series.name, "too few bars", *[None] * 6]
+    if level not in series.settings.levels:
+        return [series.symbol, series.name, "other levels", *[None] * 6]
+    risk, form = last.at(level), ".4g" if last.returns == "absolute" else ".2%"
+    return [
+        series.symbol,
+        series.name,
+        styled(last.status, _STYLES[last.status]),
+        f"{last.as_of:%Y-%m-%d}" if series.name == "1d" else f"{last.as_of:%m-%d %H:%M}",
+        f"{last.price:.6g}",
+        *(format(value, form) for value in (last.volatility, risk.var, risk.es)),
+        f"{series.breach_counts[series.slots.index(('long', level))]}/{series.bars}",
+    ]
