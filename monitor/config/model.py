@@ -1,14 +1,16 @@
 """Settings of the risk model."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from monitor.config.section import Listed, Section, nearest
 
 VOLATILITIES = ("none", "ewma", "garch", "gjr", "egarch")
 TAILS = ("normal", "t", "skewt", "empirical", "evt")
-MODELS = [f"{volatility}-{tail}" for volatility in VOLATILITIES for tail in TAILS]
+DEFAULT_MODEL = "gjr-evt"
+SELF_EXCITING = "hawkes-evt"
+MODELS = [f"{volatility}-{tail}" for volatility in VOLATILITIES for tail in TAILS] + [SELF_EXCITING]
 THRESHOLD_RULES = ("share", "amse", "deviance")
 
 Confidence = Annotated[float, Field(gt=0.5, lt=1)]
@@ -19,14 +21,18 @@ Horizon = Annotated[int, Field(ge=2, le=250)]
 class ModelSettings(Section):
     """How returns become VaR and ES."""
 
-    model: str = "gjr-evt"
-    """VOLATILITY-TAIL: none, ewma, garch, gjr or egarch with normal, t, skewt, empirical or evt."""
+    model: str = DEFAULT_MODEL
+    """VOLATILITY-TAIL: none, ewma, garch, gjr or egarch with normal, t, skewt, empirical or evt.
+    Or hawkes-evt, the self-exciting model."""
     window: int = Field(1000, ge=100, le=100_000)
     """Bars that a fit looks back on."""
     refit_every: int | None = Field(None, ge=1)
     """Bars between refits. Unset, it is 1 for daily bars and 25 for shorter ones."""
     calibrate: bool = True
     """Steer VaR and ES online towards the promised breach rate."""
+    shrink: bool | None = None
+    """Pull a garch or gjr volatility and an evt shape towards what is usual in markets. Unset, it
+    is on for gjr-evt with calibration, and off for every other model."""
     levels: Annotated[tuple[Confidence, ...], Listed] = Field(
         (0.95, 0.975, 0.99, 0.995), min_length=1, max_length=12
     )
@@ -68,3 +74,9 @@ class ModelSettings(Section):
     @classmethod
     def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(values)))
+
+    @model_validator(mode="after")
+    def _horizons_need_a_filter(self) -> Self:
+        if self.horizons and self.model == SELF_EXCITING:
+            raise ValueError(f"{self.model} cannot simulate horizons; drop them or use garch-evt")
+        return self

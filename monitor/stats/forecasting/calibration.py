@@ -3,31 +3,64 @@
 import math
 from collections.abc import Sequence
 
+from msgspec import Struct
+
 _RATE = 0.005
+_AFTERSHOCK_RATE = 0.04
 _LOWEST, _HIGHEST = 2 / 3, 2.0
 
 
-class Calibration:
+class Calibration(Struct, gc=False):
     """A factor e^k on standardised VaR and ES, with k += 0.005·(breach − p) after each bar.
 
     This is adaptive conformal inference (Gibbs and Candès, 2021) on the logarithm of VaR. The
-    factor is bounded, and one that drifts far from 1 is the sign of a failing model.
+    factors are bounded, and one that drifts far from 1 is the sign of a failing model.
+
+    The bar after a breach of the lowest level gets a second factor for each side, learned in the
+    same way from such bars alone, because in some markets a shock has an aftershock that the
+    volatility filter is too slow for.
     """
 
-    __slots__ = ("_easing", "factors")
+    factors: list[float]
+    easing: list[float]
+    # By the side that was breached, then by the side to protect.
+    aftershocks: list[list[float]]
+    breached: int | None = None
 
-    def __init__(self, levels: Sequence[float]) -> None:
-        self._easing = [math.exp(-_RATE * (1 - level)) for level in levels] * 2
-        self.factors = [1.0] * len(self._easing)
+    @classmethod
+    def start(cls, levels: Sequence[float]) -> "Calibration":
+        easing = [math.exp(-_RATE * (1 - level)) for level in levels] * 2
+        return cls([1.0] * len(easing), easing, [[1.0, 1.0], [1.0, 1.0]])
 
     def update(self, value: float, var: Sequence[float]) -> None:
         """Score a return against the VaR that was published for it."""
-        factors, half = self.factors, len(var) // 2
-        for slot, easing in enumerate(self._easing):
-            factor = factors[slot] * easing
-            if (-value if slot < half else value) > var[slot]:
-                factor = min(factor * math.exp(_RATE), _HIGHEST)
-            factors[slot] = factor if factor > _LOWEST else _LOWEST
+        half = len(var) // 2
+        side = 0 if -value > var[0] else 1 if value > var[half] else None
+        factors = [
+            factor * easing for factor, easing in zip(self.factors, self.easing, strict=True)
+        ]
+        if side is not None:
+            for slot in range(side * half, (side + 1) * half):
+                if abs(value) > var[slot]:
+                    factors[slot] = min(factors[slot] * math.exp(_RATE), _HIGHEST)
+        if min(factors) < _LOWEST:
+            factors = [max(factor, _LOWEST) for factor in factors]
+        if self.breached is not None:
+            self._learn_aftershock(self.aftershocks[self.breached], side)
+        self.factors, self.breached = factors, side
+
+    def get(self) -> list[float]:
+        """The whole factor on each slot for the next bar."""
+        if self.breached is None:
+            return self.factors
+        half, extra = len(self.factors) // 2, self.aftershocks[self.breached]
+        return [factor * extra[slot // half] for slot, factor in enumerate(self.factors)]
+
+    def _learn_aftershock(self, factors: list[float], breached: int | None) -> None:
+        chance = -math.log(self.easing[0]) / _RATE
+        for side in (0, 1):
+            factor = factors[side] * math.exp(_AFTERSHOCK_RATE * ((side == breached) - chance))
+            factors[side] = min(max(factor, _LOWEST), _HIGHEST)
 
 
 def uncalibrated(loss: float, published: Sequence[float], raw: Sequence[float]) -> float:

@@ -1,19 +1,20 @@
 """A volatility filter with a tail for each side: the two-step model of McNeil and Frey."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-import numpy as np
 from msgspec import Struct
 
 from monitor.errors import TailwatchError
-from monitor.events import SIDES
 from monitor.stats.arrays import Floats
-from monitor.stats.forecasting.observed import ObservedTail, empirical_tail, evt_tail
+from monitor.stats.forecasting.observed import ObservedTail, observe_tails
 from monitor.stats.forecasting.parametric import NormalTail, StudentTail
 from monitor.stats.forecasting.recipe import Recipe
+from monitor.stats.volatility.anchor import average_with_anchor
+from monitor.stats.volatility.densities import DENSITIES
 from monitor.stats.volatility.families import FAMILIES
-from monitor.stats.volatility.fitting import Filter, VolatilityFit, fit_volatility
+from monitor.stats.volatility.filter import Filter
+from monitor.stats.volatility.fitting import VolatilityFit, fit_volatility
 
 Tail = NormalTail | StudentTail | ObservedTail
 
@@ -28,7 +29,7 @@ class FilteredModel(Struct, gc=False, tag="filtered"):
     name: str
     size: int
     filter: Filter
-    tails: list[Tail]
+    tails: Sequence[Tail]
     var: list[float]
     es: list[float]
     flaw: str | None = None
@@ -38,11 +39,7 @@ class FilteredModel(Struct, gc=False, tag="filtered"):
 
     def moments(self) -> tuple[float, float]:
         """The next bar's mean and volatility."""
-        state = self.filter
-        return state.mean * state.scale, math.sqrt(state.variance) * state.scale
-
-    def probability(self, side: int, residual: float) -> float:
-        return self.tails[side].probability(residual)
+        return self.filter.get()
 
 
 def starter_model(returns: Sequence[float], levels: Sequence[float]) -> FilteredModel:
@@ -62,47 +59,27 @@ def fit_filtered(
     """Fit the filter, then each side's tail. Raises TailwatchError if the filter is of no use."""
     warm = last.filter if isinstance(last, FilteredModel) and last.size else None
     fit = fit_volatility(returns, recipe.specification, warm, explore)
-    _refuse_absurd(fit)
-    model = FilteredModel(recipe.name, len(returns), fit.filter, [], [], [])
-    _TAILS[recipe.tail](model, fit, recipe)
-    return model
+    state = fit.filter
+    if not 1e-6 < state.variance < 1e5:
+        ratio = math.sqrt(state.variance)
+        raise TailwatchError(f"the fit put the volatility at {ratio:.2g} times that of the window")
+    residuals = _anchored_residuals(fit) if recipe.anchored else fit.residuals
+    if recipe.tail not in DENSITIES:
+        return FilteredModel(recipe.name, len(returns), state, *observe_tails(residuals, recipe))
+    tails = [_parametric_tail(state.shape, sign) for sign in (-1, 1)]
+    var = [tail.var(level) for tail in tails for level in recipe.levels]
+    es = [tail.es(level) for tail in tails for level in recipe.levels]
+    return FilteredModel(recipe.name, len(returns), state, tails, var, es)
 
 
-def _refuse_absurd(fit: VolatilityFit) -> None:
-    if not 1e-6 < fit.filter.variance < 1e5:
-        ratio = math.sqrt(fit.filter.variance)
-        raise TailwatchError(f"it put the volatility at {ratio:.2g} times that of the window")
+def _anchored_residuals(fit: VolatilityFit) -> Floats:
+    _, alpha, _, gamma = fit.filter.dynamics
+    fit.filter.anchor, residuals = average_with_anchor(fit.shocks, fit.volatilities, alpha, gamma)
+    return residuals
 
 
-def _add_parametric(model: FilteredModel, fit: VolatilityFit, recipe: Recipe) -> None:
-    shape = fit.filter.shape
-    for sign in (-1, 1):
-        skew = sign * shape[1] if len(shape) > 1 else 0.0
-        tail = StudentTail(1 / shape[0], skew) if shape else NormalTail()
-        model.tails.append(tail)
-        model.var += [tail.var(level) for level in recipe.levels]
-        model.es += [tail.es(level) for level in recipe.levels]
-
-
-def _add_observed(model: FilteredModel, fit: VolatilityFit, recipe: Recipe) -> None:
-    gains = np.sort(fit.residuals)
-    for side, ordered in zip(SIDES, (-gains[::-1], gains), strict=True):
-        try:
-            tail = evt_tail(ordered, recipe) if recipe.tail == "evt" else empirical_tail(ordered)
-        except TailwatchError as error:
-            tail = empirical_tail(ordered)
-            model.flaw = f"the {side} tail is empirical, as no GPD fits: {error}"
-        model.tails.append(tail)
-        for level in recipe.levels:
-            var, es = tail.risk(ordered, level)
-            model.var.append(var)
-            model.es.append(es)
-
-
-_TAILS: dict[str, Callable[[FilteredModel, VolatilityFit, Recipe], None]] = {
-    "normal": _add_parametric,
-    "t": _add_parametric,
-    "skewt": _add_parametric,
-    "empirical": _add_observed,
-    "evt": _add_observed,
-}
+def _parametric_tail(shape: list[float], sign: int) -> Tail:
+    """A long position's loss is minus the return, so its skew has the other sign."""
+    if not shape:
+        return NormalTail()
+    return StudentTail(1 / shape[0], sign * shape[1] if len(shape) > 1 else 0.0)

@@ -1,19 +1,24 @@
 """The state machine of one series: a return goes in, the next bar's VaR and ES come out."""
 
 from array import array
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from monitor.config.model import ModelSettings
+from monitor.config.model import SELF_EXCITING, ModelSettings
 from monitor.errors import TailwatchError
 from monitor.events import Status
 from monitor.stats.forecasting.calibration import Calibration, uncalibrated
 from monitor.stats.forecasting.filtered import FilteredModel, fit_filtered, starter_model
+from monitor.stats.forecasting.horizons import simulate_risk
 from monitor.stats.forecasting.observed import ObservedTail
-from monitor.stats.forecasting.outlook import Outlook, scale_risk
+from monitor.stats.forecasting.outlook import Horizon, Outlook, scale_risk
 from monitor.stats.forecasting.recipe import read_recipe
+from monitor.stats.forecasting.self_exciting import SelfExcitingModel, fit_self_exciting
+
+Model = FilteredModel | SelfExcitingModel
 
 FIRST_OUTLOOK = 30
 FIRST_FIT = 250
@@ -22,6 +27,8 @@ FIRST_FIT = 250
 LONGEST_STILL = 20
 _EXPLORE_EVERY = 20
 _SPARE = 32
+_FITTERS = {SELF_EXCITING: fit_self_exciting}
+_DECODER = msgspec.msgpack.Decoder(tuple[Model | None, Calibration])
 
 
 class Forecaster:
@@ -35,9 +42,9 @@ class Forecaster:
         self._returns = array("d")
         self._count = 0
         self._still = 0
-        self._model: FilteredModel | None = None
+        self._model: Model | None = None
         self._failure: str | None = None
-        self._calibration = Calibration(settings.levels)
+        self._calibration = Calibration.start(settings.levels)
         self.outlook: Outlook | None = None
         self.refits = 0
         self.failed_refits = 0
@@ -67,7 +74,7 @@ class Forecaster:
             slots = slice(side * half, (side + 1) * half)
             published = [(var - drift) / outlook.volatility for var in outlook.var[slots]]
             residual = uncalibrated(residual, published, model.var[slots])
-        return model.probability(side, residual)
+        return model.tails[side].probability(residual)
 
     @property
     def calibration(self) -> list[float]:
@@ -91,9 +98,8 @@ class Forecaster:
             "returns": self._returns[-self._recipe.window :].tobytes(),
             "count": self._count,
             "still": self._still,
-            "model": msgspec.msgpack.encode(self._model),
+            "model": msgspec.msgpack.encode((self._model, self._calibration)),
             "failure": self._failure,
-            "calibration": self.calibration,
             "refits": self.refits,
             "failed_refits": self.failed_refits,
         }
@@ -104,16 +110,15 @@ class Forecaster:
         self._count, self._still = state["count"], state["still"]
         self.refits, self.failed_refits = state["refits"], state["failed_refits"]
         if state["recipe"] == self._recipe.fingerprint:
-            self._model = _MODEL_DECODER.decode(state["model"])
+            self._model, self._calibration = _DECODER.decode(state["model"])
             self._failure = state["failure"]
-            self._calibration.factors = list(state["calibration"])
         else:
             self._start_afresh()
         self._publish()
 
     def _start_afresh(self) -> None:
         self._count, self._model, self._failure = len(self._returns), None, None
-        self._calibration = Calibration(self._recipe.levels)
+        self._calibration = Calibration.start(self._recipe.levels)
         if max(self._count, self._still) >= FIRST_OUTLOOK:
             self._model = starter_model(self._returns, self._recipe.levels)
         if self._count >= min(FIRST_FIT, self._recipe.window):
@@ -145,9 +150,10 @@ class Forecaster:
     def _refit(self) -> bool:
         returns = np.frombuffer(self._returns[-self._recipe.window :])
         turn, phase = divmod(self._count // self._refit_every, _EXPLORE_EVERY)
+        fit = _FITTERS.get(self._recipe.name, fit_filtered)
         self.refits += 1
         try:
-            model = fit_filtered(returns, self._recipe, self._model, None if phase else turn)
+            model = fit(returns, self._recipe, self._model, None if phase else turn)
         except TailwatchError as error:
             self.failed_refits += 1
             self._failure = f"the refit failed, so the last good model stands: {error}"
@@ -167,8 +173,10 @@ class Forecaster:
         full = self._count >= self._recipe.window
         status: Status = "degraded" if reason else "live" if full else "warming"
         mean, volatility = model.moments()
-        var, es = scale_risk(mean, volatility, model.var, model.es, self._calibration.factors)
-        self.outlook = Outlook(status, reason, model.name, mean, volatility, var, es)
-
-
-_MODEL_DECODER = msgspec.msgpack.Decoder(FilteredModel | None)
+        var, es = scale_risk(mean, volatility, model.var, model.es, self._calibration.get())
+        horizons: Sequence[Horizon] = ()
+        if self._horizons and isinstance(model, FilteredModel):
+            horizons = simulate_risk(
+                model, self._returns, self._recipe.levels, self._horizons, self._seed
+            )
+        self.outlook = Outlook(status, reason, model.name, mean, volatility, var, es, horizons)

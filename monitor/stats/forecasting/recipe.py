@@ -3,7 +3,7 @@
 import functools
 from dataclasses import dataclass
 
-from monitor.config.model import ModelSettings
+from monitor.config.model import DEFAULT_MODEL, ModelSettings
 from monitor.stats.volatility.densities import DENSITIES
 from monitor.stats.volatility.likelihood import Specification
 
@@ -22,6 +22,11 @@ class Recipe:
     threshold: str | float
     tail_share: float
     calibrate: bool
+    shrink: bool
+
+    @property
+    def anchored(self) -> bool:
+        return self.shrink and self.specification.family in ("garch", "gjr")
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -33,6 +38,7 @@ def read_recipe(settings: ModelSettings) -> Recipe:
     family, tail = settings.model.split("-")
     usual = _USUAL_MEANS.get(family, "ar") if settings.lags == (1,) else "ar"
     lags = {"zero": None, "constant": (), "ar": settings.lags}[settings.mean or usual]
+    usually_shrunk = settings.calibrate and settings.model == DEFAULT_MODEL
     return _shared(
         Recipe(
             settings.model,
@@ -43,6 +49,7 @@ def read_recipe(settings: ModelSettings) -> Recipe:
             settings.threshold,
             settings.tail_share,
             settings.calibrate,
+            usually_shrunk if settings.shrink is None else settings.shrink,
         )
     )
 

@@ -1,6 +1,5 @@
 """Frees a whole series of its changing mean and volatility, by one fit."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,16 +31,11 @@ def filter_returns(
     returns: ArrayLike, volatility: str = "garch", lags: Sequence[int] | None = (1,)
 ) -> Filtered:
     """Fit by Gaussian quasi-likelihood. No `lags` is a constant mean, and None a mean of zero."""
-    values = np.ascontiguousarray(returns, dtype=np.float64).ravel()
+    values = check_series(returns)
     fit = fit_series(values, volatility, lags)
-    state = fit.filter
-    volatilities = fit.volatilities * state.scale
+    scale = fit.filter.scale
     return Filtered(
-        fit.residuals,
-        volatilities,
-        values - volatilities * fit.residuals,
-        state.mean * state.scale,
-        math.sqrt(state.variance) * state.scale,
+        fit.residuals, fit.volatilities * scale, values - fit.shocks * scale, *fit.filter.get()
     )
 
 
@@ -50,16 +44,22 @@ def fit_series(returns: Floats, volatility: str, lags: Sequence[int] | None) -> 
     if volatility not in FAMILIES:
         hint = nearest(volatility, list(FAMILIES))
         raise TailwatchError(f"unknown volatility model {volatility!r}; {hint}")
-    if len(returns) < FEWEST_RETURNS:
-        raise TailwatchError(
-            f"a volatility fit needs {FEWEST_RETURNS} returns and there are {len(returns)}; "
-            "give a longer series"
-        )
-    if not np.isfinite(returns).all():
-        raise TailwatchError("some returns are missing or infinite; drop them first")
-    if returns.min() == returns.max():
-        raise TailwatchError("the returns are constant, so they have no volatility; check the data")
-    if not all(0 < lag < len(returns) for lag in lags or ()):
-        raise TailwatchError(f"each lag must be between 1 and {len(returns) - 1}; change {lags}")
+    values = check_series(returns)
+    if not all(0 < lag < len(values) for lag in lags or ()):
+        raise TailwatchError(f"each lag must be between 1 and {len(values) - 1}; change {lags}")
     specification = Specification(volatility, None if lags is None else tuple(lags))
-    return fit_volatility(returns, specification, tolerance=1e-8)
+    return fit_volatility(values, specification, tolerance=1e-8)
+
+
+def check_series(returns: ArrayLike, fewest: int = FEWEST_RETURNS) -> Floats:
+    """The returns as an array, if they are enough, finite and not constant."""
+    values = np.array(returns, dtype=np.float64).ravel()
+    if len(values) < fewest:
+        raise TailwatchError(
+            f"the fit needs {fewest} returns and there are {len(values)}; give a longer series"
+        )
+    if not np.isfinite(values).all():
+        raise TailwatchError("some returns are missing or infinite; drop them first")
+    if values.min() == values.max():
+        raise TailwatchError("the returns are constant, so they have no volatility; check the data")
+    return values

@@ -1,17 +1,17 @@
 """Fits a volatility model to a window, from the last fit where there is one."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec import Struct
 
 from monitor.errors import TailwatchError
 from monitor.stats.arrays import Floats
 from monitor.stats.volatility.densities import DENSITIES
 from monitor.stats.volatility.fallback import arch_estimate
 from monitor.stats.volatility.families import FAMILIES
+from monitor.stats.volatility.filter import Filter
 from monitor.stats.volatility.likelihood import Specification, VolatilityLikelihood
 from monitor.stats.volatility.scoring import Optimum, maximise
 
@@ -19,43 +19,18 @@ from monitor.stats.volatility.scoring import Optimum, maximise
 TOLERANCE = 1e-4
 
 
-class Filter(Struct, gc=False):
-    """A fitted model and where it stands: the next bar's mean and variance, in units of `scale`."""
-
-    family: str
-    lags: tuple[int, ...]
-    scale: float
-    # μ and each φ, or nothing for a mean of zero.
-    coefficients: list[float]
-    shape: list[float]
-    dynamics: list[float]
-    mean: float
-    variance: float
-    curvature: bytes = b""
-
-    def update(self, returns: Sequence[float]) -> None:
-        """Step over the last of these returns, in O(1)."""
-        shock = returns[-1] / self.scale - self.mean
-        variance = float(FAMILIES[self.family].step(self.dynamics, shock, self.variance))
-        self.variance = variance if 1e-16 < variance < 1e16 else 1e16 if variance > 1 else 1e-16
-        self.predict_mean(returns)
-
-    def predict_mean(self, returns: Sequence[float] | Floats) -> None:
-        if self.coefficients:
-            mean = self.coefficients[0]
-            for index, lag in enumerate(self.lags, 1):
-                mean += self.coefficients[index] * returns[-lag] / self.scale
-            self.mean = float(mean)
-
-
 @dataclass(frozen=True, slots=True)
 class VolatilityFit:
-    """The filter after the window's last bar, and each bar's residual and scaled volatility."""
+    """The filter after the window's last bar, and each bar's scaled shock and volatility."""
 
     filter: Filter
-    residuals: Floats
+    shocks: Floats
     volatilities: Floats
     loglik: float
+
+    @property
+    def residuals(self) -> Floats:
+        return self.shocks / self.volatilities
 
 
 def fit_volatility(
@@ -98,10 +73,10 @@ def fit_volatility(
         likelihood.path.item(0, -1),
         best.curvature.tobytes(),
     )
-    fitted.predict_mean(returns)
+    fitted.mean = float(fitted.mean_after(returns))
     volatilities = np.sqrt(likelihood.path[0, :-1])
     loglik = best.loglik - len(returns) * math.log(scale)
-    return VolatilityFit(fitted, likelihood.shocks / volatilities, volatilities, loglik)
+    return VolatilityFit(fitted, likelihood.shocks, volatilities, loglik)
 
 
 def _warm_start(last: Filter, scale: float) -> tuple[Floats, Floats | None]:
