@@ -1,0 +1,1 @@
+"""The live page, its JSON API, and the recent events that they show."""

@@ -1,0 +1,203 @@
+"""The JSON API. Events appear as they are published; NaN is written as null."""
+
+import heapq
+import math
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable, Mapping
+from operator import attrgetter
+from typing import Any, TypeVar, get_args
+
+from aiohttp import web
+
+from monitor.engine.books.book import Book
+from monitor.engine.instrument import Instrument
+from monitor.engine.series import Series
+from monitor.events import Severity, moment
+from monitor.outputs import readings
+from monitor.outputs.board import Board
+from monitor.outputs.live.recorder import Recorder
+from monitor.stats.backtests.zones import ZONES
+
+Json = dict[str, Any]
+T = TypeVar("T")
+
+_SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+_USUAL_LIMIT, _MOST_LIMIT = 50, 1000
+
+
+class Api:
+    def __init__(self, board: Board, recorder: Recorder) -> None:
+        self._board, self._recorder = board, recorder
+
+    def routes(self) -> dict[str, Callable[[web.Request], Awaitable[Json]]]:
+        singles = (self.instrument, self.book, self.group)
+        lists = (self.instruments, self.books, self.groups, self.alerts)
+        return {read.__name__: read for read in (self.status, *lists, *singles)}
+
+    async def status(self, _: web.Request) -> Json:
+        board, now = self._board, time.time()
+        behind = [now - share.caught_up_at for share in board.shares if share.lag]
+        return {
+            "now": moment(now),
+            "ready": board.ready,
+            "trouble": board.trouble,
+            "partitions": board.partitions,
+            "held": sorted(s.partition for s in board.shares if s.engine and s.loaded),
+            "ticks": board.ticks,
+            "rejected": board.rejected.total(),
+            "lag": sum(share.lag for share in board.shares),
+            "behind_seconds": max(behind, default=0.0),
+        }
+
+    async def instruments(self, request: web.Request) -> Json:
+        limit, search = _limit(request), request.query.get("search", "").casefold()
+        top: list[tuple[float, int, Instrument, Series]] = []
+        counts: Counter[str] = Counter(symbols=0, quiet=0, matches=0)
+        newest, pacer = -math.inf, readings.Pacer()
+        for _, some in readings.instruments(self._board):
+            for instrument in some:
+                counts["symbols"] += 1
+                counts["quiet"] += instrument.quiet
+                newest = max(newest, instrument.latest)
+                for series in instrument.series if search in instrument.symbol.casefold() else ():
+                    counts["matches"] += 1
+                    entry = (_riskiness(series), -counts["matches"], instrument, series)
+                    (heapq.heappush if len(top) < limit else heapq.heappushpop)(top, entry)
+            await pacer.breathe()
+        rows = []
+        for *_, instrument, series in sorted(top, reverse=True):
+            rows.append(_summary(instrument, series))
+            await pacer.breathe()
+        newest_tick = moment(newest) if newest > -math.inf else None
+        return {**counts, "newest_tick": newest_tick, "instruments": rows}
+
+    async def instrument(self, request: web.Request) -> Json:
+        symbol = _required(request, "symbol")
+        engines = [share.engine for share in self._board.shares if share.engine and share.loaded]
+        held = {symbol: e.instruments[symbol] for e in engines if symbol in e.instruments}
+        instrument = _find(held, symbol, "symbol")
+        bars = {series.name: series for series in instrument.series}
+        series = _find(bars, request.query.get("bar", next(iter(bars))), "bar of this symbol")
+        calibration = series.model.calibration
+        return _summary(instrument, series) | {
+            "health": [
+                {"side": side, "confidence": level, "calibration": calibration[slot]}
+                | _fields(series.health.get(slot))
+                for slot, (side, level) in enumerate(series.slots)
+            ],
+            "history": self._recorder.history(symbol, series.name),
+        }
+
+    async def books(self, _: web.Request) -> Json:
+        rows, pacer = [], readings.Pacer()
+        for _name, book in sorted(readings.books(self._board).items()):
+            rows.append(_book_summary(book))
+            await pacer.breathe()
+        return {"configured": len(self._board.settings.books), "books": rows}
+
+    async def book(self, request: web.Request) -> Json:
+        book = _find(readings.books(self._board), _required(request, "name"), "book")
+        levels = zip(book.plan.levels, readings.book_health(book), strict=False)
+        return _book_summary(book) | {
+            "forecast": book.last,
+            "health": [{"confidence": level} | _fields(health) for level, health in levels],
+            "stresses": book.stresses,
+            "history": self._recorder.history(book.plan.name),
+        }
+
+    async def groups(self, _: web.Request) -> Json:
+        held = sorted(readings.groups(self._board).items())
+        rows = [{"name": name, "members": group.plan.members} for name, group in held]
+        return {"configured": len(self._board.settings.groups), "groups": rows}
+
+    async def group(self, request: web.Request) -> Json:
+        group = _find(readings.groups(self._board), _required(request, "name"), "group")
+        return {
+            "name": group.plan.name,
+            "members": group.plan.members,
+            "dependence": group.last,
+            "stresses": group.stresses,
+        }
+
+    async def alerts(self, request: web.Request) -> Json:
+        least = request.query.get("severity", _SEVERITIES[0])
+        if least not in _SEVERITIES:
+            raise web.HTTPBadRequest(text=f"severity must be one of {', '.join(_SEVERITIES)}")
+        limit, by_time = _limit(request), attrgetter("ts")
+        # Pages are in the snapshots, so they outlive a restart.
+        found = heapq.nlargest(limit, readings.pages(self._board.shares), key=by_time)
+        for severity in reversed(_SEVERITIES[_SEVERITIES.index(least) :]):
+            found += reversed(self._recorder.alerts[severity])
+        once = {alert.id: alert for alert in found}
+        return {"alerts": heapq.nlargest(limit, once.values(), key=by_time)}
+
+
+def _riskiness(series: Series) -> float:
+    """The larger side's ES as a share of the price, by the square root of time."""
+    last = series.last
+    if last is None:
+        return -1.0
+    levels = series.settings.levels
+    place = readings.headline(levels)
+    es = max(last.risk[place].es, last.risk[place + len(levels)].es)
+    if last.returns == "absolute":
+        es /= max(abs(last.price), es)
+    return es / math.sqrt(series.length)
+
+
+def _summary(instrument: Instrument, series: Series) -> Json:
+    levels = series.settings.levels
+    zones = [series.health.get(slot).zone for slot in range(len(series.slots))]
+    return {
+        "symbol": series.symbol,
+        "bar": series.name,
+        "price": instrument.price,
+        "quiet": instrument.quiet,
+        "confidence": levels[readings.headline(levels)],
+        "zone": max(zones, key=ZONES.index),
+        "forecast": series.last,
+    }
+
+
+def _book_summary(book: Book) -> Json:
+    last, plan = book.last, book.plan
+    risk = last.at(plan.confidence) if last and last.risk else None
+    zones = [health.zone for health in readings.book_health(book)]
+    return {
+        "name": plan.name,
+        "bar": plan.bar,
+        "currency": book.settings.currency,
+        "confidence": plan.confidence,
+        "status": last.status if last else "warming",
+        "zone": max(zones, key=ZONES.index, default=None),
+        "pnl": last and last.pnl,
+        "var": risk and risk.var,
+        "es": risk and risk.es,
+        "limits": last.limits if last else (),
+        "warn_at": book.settings.warn_at,
+        "uncovered": last.uncovered if last else (),
+    }
+
+
+def _fields(result: Any) -> Json:
+    return {name: getattr(result, name) for name in result.__slots__}
+
+
+def _required(request: web.Request, name: str) -> str:
+    if name not in request.query:
+        raise web.HTTPBadRequest(text=f"add ?{name}= to the address")
+    return request.query[name]
+
+
+def _find(held: Mapping[str, T], name: str, what: str) -> T:
+    if name not in held:
+        raise web.HTTPNotFound(text=f"{name[:80]!r} is not a {what} on this worker")
+    return held[name]
+
+
+def _limit(request: web.Request) -> int:
+    text = request.query.get("limit", str(_USUAL_LIMIT))
+    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= _MOST_LIMIT):
+        raise web.HTTPBadRequest(text=f"limit must be a whole number from 1 to {_MOST_LIMIT}")
+    return int(text)

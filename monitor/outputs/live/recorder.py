@@ -1,0 +1,107 @@
+"""Recent bars and alerts, for the page. They begin with the process, and take bounded memory."""
+
+import math
+import struct
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from typing import get_args
+
+from monitor.engine.books.events import BookForecast
+from monitor.events import Alert, Event, Forecast, Severity, Side, moment
+from monitor.outputs.readings import headline
+
+# Time, outcome, stretch; the next bar's long VaR and ES, then short; the side that was breached.
+_ROW = struct.Struct("=7db")
+_MOST_BARS, _FEWEST_BARS = 500, 20
+_BUDGET_BYTES = 32 << 20
+_ALERTS_A_SEVERITY = 200
+_BREACHED: tuple[Side | None, ...] = (None, "long", "short")
+
+
+@dataclass(frozen=True, slots=True)
+class PastBar:
+    """A bar's return, or a book's P&L, with the VaR and ES that were forecast for it."""
+
+    as_of: datetime
+    outcome: float
+    long_var: float
+    long_es: float
+    short_var: float
+    short_es: float
+    breach: Side | None
+
+
+class _Trail:
+    __slots__ = ("long", "rows", "short")
+
+    def __init__(self, levels: tuple[float, ...] = ()) -> None:
+        self.rows = bytearray()
+        self.long = headline(levels) if levels else 0
+        self.short = self.long + len(levels)
+
+
+class Recorder:
+    def __init__(self) -> None:
+        # A queue for each severity, so that a run of breaches cannot push a page out.
+        self.alerts: dict[str, deque[Alert]] = {
+            severity: deque(maxlen=_ALERTS_A_SEVERITY) for severity in get_args(Severity)
+        }
+        self._trails: dict[tuple[str, str | None], _Trail] = {}
+        self._most_bytes = _MOST_BARS * _ROW.size
+
+    def observe(self, events: Sequence[Event]) -> None:
+        for event in events:
+            if type(event) is Forecast:
+                self._add_forecast(event)
+            elif type(event) is Alert:
+                self.alerts[event.severity].append(event)
+            elif type(event) is BookForecast:
+                self._add_book(event)
+
+    def history(self, name: str, bar: str | None = None) -> list[PastBar]:
+        """Of a symbol and bar, or of a book. Oldest first; a bar that was repeated comes once."""
+        trail = self._trails.get((name, bar))
+        rows = {row[0]: row for row in _ROW.iter_unpack(trail.rows)} if trail else {}
+        return [
+            PastBar(moment(ts), outcome, lv * by, le * by, sv * by, se * by, _BREACHED[breach])
+            for (_, _, _, lv, le, sv, se, _), (ts, outcome, by, *_, breach) in pairwise(
+                rows[ts] for ts in sorted(rows)
+            )
+        ]
+
+    def _add_forecast(self, event: Forecast) -> None:
+        risk, key = event.risk, (event.symbol, event.bar)
+        trail = self._trails.get(key)
+        if trail is None:
+            trail = self._begin(key, tuple(each.confidence for each in risk[: len(risk) // 2]))
+        long, short, breach = risk[trail.long], risk[trail.short], 0
+        for each in event.breaches:
+            if each.confidence == long.confidence:
+                breach = _BREACHED.index(each.side)
+        outcome = math.nan if event.return_ is None else event.return_
+        ts, rows = event.as_of.timestamp(), trail.rows
+        rows += _ROW.pack(
+            ts, outcome, event.stretch, long.var, long.es, short.var, short.es, breach
+        )
+        if len(rows) > self._most_bytes:
+            del rows[: -self._most_bytes]
+
+    def _add_book(self, event: BookForecast) -> None:
+        key, nan = (event.book, None), math.nan
+        rows = (self._trails.get(key) or self._begin(key)).rows
+        risk = event.at(event.confidence) if event.risk else None
+        var, es = (risk.var, risk.es) if risk else (nan, nan)
+        breach = any(each.confidence == event.confidence for each in event.breaches)
+        pnl = nan if event.pnl is None else event.pnl
+        rows += _ROW.pack(event.as_of.timestamp(), pnl, 1.0, var, es, nan, nan, breach)
+        del rows[: -_MOST_BARS * _ROW.size]
+
+    def _begin(self, key: tuple[str, str | None], levels: tuple[float, ...] = ()) -> _Trail:
+        """All trails share one budget, so each new one shortens the others a little."""
+        trail = self._trails[key] = _Trail(levels)
+        bars = _BUDGET_BYTES // _ROW.size // len(self._trails)
+        self._most_bytes = max(_FEWEST_BARS, min(bars, _MOST_BARS)) * _ROW.size
+        return trail

@@ -1,0 +1,1 @@
+"""The Prometheus metrics: tables of families, and the collector that reads them."""

@@ -1,0 +1,101 @@
+"""The metrics of books. Money is in the book's currency, which is a label."""
+
+import heapq
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from monitor.config.section import bar_seconds
+from monitor.engine.books.book import Book
+from monitor.engine.books.events import BookForecast, PositionRisk
+from monitor.outputs.metrics.family import NOTHING, Family, Labels, Samples, each, one
+from monitor.outputs.metrics.health import backtest_families, is_stale, red_zone_p, zone_family
+from monitor.outputs.metrics.instruments import STATUSES
+from monitor.outputs.readings import book_health
+from monitor.stats.backtests.rolling import Health
+
+
+@dataclass(frozen=True, slots=True)
+class BookView:
+    labels: Labels
+    book: Book
+    last: BookForecast | None
+    stale: bool
+    slots: Sequence[Labels]
+    health: Sequence[Health]
+    positions: Sequence[PositionRisk]
+
+
+def view_book(book: Book, max_positions: int, now: float) -> BookView:
+    plan, last = book.plan, book.last
+    positions = last.positions if last else ()
+    return BookView(
+        Labels(book=plan.name, bar=plan.bar, currency=book.settings.currency),
+        book,
+        last,
+        not last or is_stale(last.as_of.timestamp(), bar_seconds(plan.bar), now),
+        each("confidence", plan.levels),
+        book_health(book),
+        heapq.nlargest(max_positions, positions, key=lambda position: abs(position.es or 0)),
+    )
+
+
+def _forecast(stem: str, text: str, read: Callable[[BookForecast], Samples]) -> Family[BookView]:
+    return Family(f"book_{stem}", text, lambda view: read(view.last) if view.last else NOTHING)
+
+
+def _risk(field: str) -> Callable[[BookForecast], Samples]:
+    return lambda last: (
+        each("confidence", tuple(risk.confidence for risk in last.risk)),
+        [getattr(risk, field) for risk in last.risk],
+    )
+
+
+def _limits(field: str) -> Callable[[BookForecast], Samples]:
+    return lambda last: (
+        [Labels(measure=use.measure, confidence=last.confidence) for use in last.limits],
+        [getattr(use, field) for use in last.limits],
+    )
+
+
+def _positions(field: str) -> Callable[[BookView], Samples]:
+    return lambda view: (
+        [Labels(symbol=position.symbol) for position in view.positions],
+        [getattr(position, field) for position in view.positions],
+    )
+
+
+def _red(view: BookView) -> Samples:
+    return NOTHING if view.stale else one(red_zone_p(view.health, view.book.plan.levels))
+
+
+BOOKS: list[Family[BookView]] = [
+    _forecast("var", "The next bar's VaR, in money.", _risk("var")),
+    _forecast("es", "The next bar's ES, in money.", _risk("es")),
+    _forecast("diversification", "What diversification takes off ES.", _risk("es_benefit")),
+    _forecast("value", "The net value of the positions.", lambda f: one(f.value)),
+    _forecast("gross", "The gross value of the positions.", lambda f: one(f.gross)),
+    _forecast("pnl", "The last bar's profit; a loss is negative.", lambda f: one(f.pnl)),
+    _forecast("limit", "The limit on VaR or ES, in money.", _limits("limit")),
+    _forecast("limit_utilisation_ratio", "The share of the limit used.", _limits("utilisation")),
+    _forecast(
+        "uncovered_positions",
+        "Positions left out of the totals for want of a price, a rate or a model.",
+        lambda f: one(len(f.uncovered)),
+    ),
+    _forecast(
+        "missing_members", "Members absent from the last bar.", lambda f: one(len(f.missing))
+    ),
+    _forecast("status", "0 warming, 1 live, 2 degraded.", lambda f: one(STATUSES.index(f.status))),
+    _forecast("timestamp_seconds", "The end of the last bar.", lambda f: one(f.as_of.timestamp())),
+    Family("book_stale", "1 if the book has no recent forecast.", lambda v: one(int(v.stale))),
+    Family(
+        "book_breaches_total",
+        "Bars that lost more than VaR.",
+        lambda v: (v.slots, list(v.book.breach_counts)),
+    ),
+    zone_family("book_"),
+    *backtest_families("book_"),
+    Family("book_red_zone_p_value", "As tailwatch_red_zone_p_value, for a book.", _red),
+    Family("position_value", "A position's value, in money.", _positions("value")),
+    Family("position_es", "A position's part of the book's ES, in money.", _positions("es")),
+]

@@ -1,0 +1,62 @@
+"""What a metric family is: a name, and how to read its samples from one subject."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Generic, Protocol, TypeVar
+
+
+class Labels:
+    """Label values, and their text in the exposition format. A value of None is no label."""
+
+    __slots__ = ("text", "values")
+
+    def __init__(self, **values: object) -> None:
+        self.values = {name: str(value) for name, value in values.items() if value is not None}
+        self.text = ",".join([f'{name}="{_escape(text)}"' for name, text in self.values.items()])
+
+
+def _escape(text: str) -> str:
+    return text.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
+
+
+class Subject(Protocol):
+    """Something that has metrics, such as a book."""
+
+    @property
+    def labels(self) -> Labels: ...
+
+
+S = TypeVar("S", bound=Subject)
+
+# Each sample's labels beyond its subject's, then each one's value. None is no sample.
+Samples = tuple[Sequence[Labels], Sequence[float | None]]
+
+NOTHING: Samples = ((), ())
+_BARE = (Labels(),)
+
+
+def one(value: float | None) -> Samples:
+    return _BARE, (value,)
+
+
+@lru_cache(maxsize=256)
+def each(label: str, values: tuple[object, ...]) -> tuple[Labels, ...]:
+    return tuple(Labels(**{label: value}) for value in values)
+
+
+@dataclass(frozen=True, slots=True)
+class Family(Generic[S]):
+    """A counter if its name ends in _total, else a gauge."""
+
+    stem: str
+    help: str
+    read: Callable[[S], Samples]
+
+    @property
+    def name(self) -> str:
+        return f"tailwatch_{self.stem}"
+
+    @property
+    def type(self) -> str:
+        return "counter" if self.stem.endswith("_total") else "gauge"

@@ -1,0 +1,126 @@
+"""The metrics of tail dependence and of stress."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from monitor.config.settings import Settings
+from monitor.engine.books.events import Dependence, Stress, StressedMember, TailMeasures
+from monitor.engine.books.group import Group
+from monitor.events import SIDES
+from monitor.outputs.metrics.family import NOTHING, Family, Labels, Samples, each, one
+
+_MEASURES = ("var", "es")
+
+
+@dataclass(frozen=True, slots=True)
+class GroupView:
+    labels: Labels
+    group: Group
+    last: Dependence | None
+
+
+@dataclass(frozen=True, slots=True)
+class TailView:
+    """One combination of signs in one group, and the places of its exported pairs."""
+
+    labels: Labels
+    measures: TailMeasures
+    places: Sequence[int]
+    pairs: Sequence[Labels]
+
+
+@dataclass(frozen=True, slots=True)
+class StressView:
+    labels: Labels
+    stress: Stress
+    members: Sequence[StressedMember]
+    absolute: frozenset[str]
+
+
+def view_tails(last: Dependence, max_pairs: int) -> Iterator[TailView]:
+    pairs = last.pairs
+    for measures in last.tails:
+        known = [(-index, at) for at, index in enumerate(measures.lambda_) if index is not None]
+        places = [at for _, at in heapq.nsmallest(max_pairs, known)]
+        labels = [Labels(a=pairs[at][0], b=pairs[at][1]) for at in places]
+        yield TailView(Labels(group=last.group, tail=measures.tail), measures, places, labels)
+
+
+def view_stress(stress: Stress, settings: Settings) -> StressView:
+    most = settings.metrics.max_positions
+    members = heapq.nlargest(most, stress.members, key=lambda m: max(m.long.es, m.short.es))
+    absolute = frozenset(
+        member.symbol
+        for member in members
+        if settings.instruments.get(member.symbol, {}).get("returns", settings.returns) != "log"
+    )
+    labels = Labels(
+        group=stress.group, book=stress.book, driver=stress.driver, driver_side=stress.side
+    )
+    return StressView(labels, stress, members, absolute)
+
+
+def _measured(stem: str, text: str, read: Callable[[Dependence], Samples]) -> Family[GroupView]:
+    return Family(f"group_{stem}", text, lambda view: read(view.last) if view.last else NOTHING)
+
+
+def _column(field: str) -> Callable[[TailView], Samples]:
+    def read(view: TailView) -> Samples:
+        column = getattr(view.measures, field)
+        return view.pairs, [None if column[at] is None else float(column[at]) for at in view.places]
+
+    return read
+
+
+def _members(absolute: bool) -> Callable[[StressView], Samples]:
+    def read(view: StressView) -> Samples:
+        kept = [member for member in view.members if (member.symbol in view.absolute) == absolute]
+        cells = [(member, side, what) for member in kept for side in SIDES for what in _MEASURES]
+        return (
+            [Labels(symbol=member.symbol, side=side, measure=what) for member, side, what in cells],
+            [getattr(getattr(member, side), what) for member, side, what in cells],
+        )
+
+    return read
+
+
+def _book_loss(view: StressView) -> Samples:
+    loss = view.stress.loss
+    return (each("measure", _MEASURES), (loss.var, loss.es)) if loss else NOTHING
+
+
+GROUPS: list[Family[GroupView]] = [
+    Family(
+        "group_breaches_total",
+        "Bars in which several members breached together.",
+        lambda v: (each("side", SIDES), [v.group.joint_breaches[side] for side in SIDES]),
+    ),
+    _measured(
+        "expected_in_tail",
+        "Members expected in this side's tail, given that one is.",
+        lambda d: (each("side", SIDES), (d.expected_in_loss_tail, d.expected_in_gain_tail)),
+    ),
+    _measured("missing_members", "Members absent from the bar.", lambda d: one(len(d.missing))),
+    _measured("timestamp_seconds", "The bar last measured.", lambda d: one(d.as_of.timestamp())),
+]
+
+TAILS: list[Family[TailView]] = [
+    Family(
+        "group_dependent_pairs",
+        "Pairs that the alert rule holds to be tail dependent.",
+        lambda v: one(len(v.measures.dependent)),
+    ),
+    Family("pair_lambda", "The chance that b is in its tail when a is.", _column("lambda_")),
+    Family("pair_chi", "Chi: the strength of asymptotic dependence.", _column("chi")),
+    Family("pair_chi_bar", "Chi-bar: 1 under asymptotic dependence.", _column("chi_bar")),
+    Family("pair_asymptotic", "1 unless chi-bar is clearly below 1.", _column("asymptotic")),
+    Family("pair_quotient", "The tail quotient correlation.", _column("quotient")),
+    Family("pair_quotient_p_value", "Its test of tail independence.", _column("quotient_p")),
+]
+
+STRESSES: list[Family[StressView]] = [
+    Family("stress_loss_ratio", "A member's VaR and ES given the driver's move.", _members(False)),
+    Family("stress_loss_points", "The same, for absolute returns.", _members(True)),
+    Family("stress_book_loss", "The book's VaR and ES given the driver's move.", _book_loss),
+]

@@ -1,0 +1,100 @@
+"""The metrics of the process, its partitions and its pages."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+from monitor.engine.alerts import INSTRUMENT_ALERTS
+from monitor.engine.books.alerts import BOOK_ALERTS, GROUP_ALERTS
+from monitor.events import Alert, Severity
+from monitor.market.ticks import REJECTION_CODES
+from monitor.outputs.board import Board, Share
+from monitor.outputs.metrics.family import Family, Labels, Samples, each, one
+
+_SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+# Listed so that each counter exists before its first alert. The last three are a worker's.
+ALERT_KINDS = (
+    *INSTRUMENT_ALERTS,
+    *GROUP_ALERTS,
+    *BOOK_ALERTS,
+    "data_loss",
+    "snapshot_damaged",
+    "not_keyed",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class BoardView:
+    labels: Labels
+    board: Board
+
+
+@dataclass(frozen=True, slots=True)
+class ShareView:
+    labels: Labels
+    share: Share
+
+
+@dataclass(frozen=True, slots=True)
+class PageView:
+    alert: Alert
+
+    @property
+    def labels(self) -> Labels:
+        a = self.alert
+        return Labels(
+            kind=a.kind, symbol=a.symbol, group=a.group, book=a.book, bar=a.bar, side=a.side
+        )
+
+
+def _rejections(view: BoardView) -> Samples:
+    counts: dict[str, int] = dict.fromkeys(REJECTION_CODES, 0)
+    counts.update(view.board.rejected)
+    return each("reason", tuple(counts)), list(counts.values())
+
+
+def _alerts(view: BoardView) -> Samples:
+    counts: dict[tuple[str, str], int]
+    counts = {(kind, severity): 0 for kind in ALERT_KINDS for severity in _SEVERITIES}
+    counts.update(view.board.alerts)
+    return [Labels(kind=kind, severity=severity) for kind, severity in counts], [*counts.values()]
+
+
+PROCESS: list[Family[BoardView]] = [
+    Family("ticks_total", "Ticks decoded.", lambda v: one(v.board.ticks)),
+    Family("ticks_rejected_total", "Ticks and messages that were not used.", _rejections),
+    Family("alerts_total", "Alert events published.", _alerts),
+    Family("ready", "1 if /readyz answers 200.", lambda v: one(int(v.board.ready))),
+    Family(
+        "partitions",
+        "Partitions of the ticks topic, over all workers.",
+        lambda v: one(v.board.partitions),
+    ),
+]
+
+SHARES: list[Family[ShareView]] = [
+    Family("lag_messages", "Messages not yet handled.", lambda v: one(v.share.lag)),
+    Family(
+        "caught_up_timestamp_seconds",
+        "When the partition last had no backlog.",
+        lambda v: one(v.share.caught_up_at),
+    ),
+    Family(
+        "snapshot_timestamp_seconds",
+        "When the partition last had nothing unsaved.",
+        lambda v: one(v.share.snapshot_at),
+    ),
+    Family("snapshot_bytes", "The last snapshot's size.", lambda v: one(v.share.snapshot_bytes)),
+]
+
+PAGES: list[Family[PageView]] = [
+    Family(
+        "page_timestamp_seconds",
+        "The event time of the newest critical alert of this kind and subject.",
+        lambda v: one(v.alert.ts.timestamp()),
+    ),
+    Family(
+        "page_loss_to_var_ratio",
+        "That alert's loss as a multiple of VaR, if it is about a loss.",
+        lambda v: one(v.alert.loss / v.alert.var if v.alert.loss and v.alert.var else None),
+    ),
+]

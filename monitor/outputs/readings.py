@@ -1,0 +1,83 @@
+"""How the metrics and the API read the board, without holding up ticks.
+
+Engines change on the event loop that serves them, so they are read on it, a slice at a time.
+A desk changes in another thread, so little but its immutable events is read.
+"""
+
+import asyncio
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import TypeVar
+
+from monitor.engine.books.book import Book
+from monitor.engine.books.group import Group
+from monitor.engine.instrument import Instrument
+from monitor.events import Alert
+from monitor.outputs.board import Board, Share
+from monitor.stats.backtests.rolling import Health
+
+T = TypeVar("T")
+
+_SLICE_SECONDS = 0.001
+_HEADLINE = 0.99
+
+
+class Pacer:
+    """Gives the event loop back after every millisecond of work."""
+
+    def __init__(self) -> None:
+        self._since = time.perf_counter()
+
+    async def breathe(self) -> None:
+        if time.perf_counter() - self._since > _SLICE_SECONDS:
+            await asyncio.sleep(0)
+            self._since = time.perf_counter()
+
+
+def slices(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def instruments(board: Board) -> Iterator[tuple[Share, Sequence[Instrument]]]:
+    """The instruments of every loaded partition, a few at a time."""
+    for share in list(board.shares):
+        if share.engine and share.loaded:
+            for some in slices(list(share.engine.instruments.values()), 20):
+                yield share, some
+
+
+def books(board: Board) -> dict[str, Book]:
+    desks = [share.desk for share in board.shares if share.desk and share.loaded]
+    return {name: book for desk in desks for name, book in desk.books.items()}
+
+
+def groups(board: Board) -> dict[str, Group]:
+    desks = [share.desk for share in board.shares if share.desk and share.loaded]
+    return {name: group for desk in desks for name, group in desk.groups.items()}
+
+
+def book_health(book: Book) -> list[Health]:
+    """By level. Empty if the desk's thread moved the window under both attempts."""
+    for _ in range(2):
+        try:
+            return [book.health.get(slot) for slot in range(len(book.plan.levels))]
+        except (ArithmeticError, LookupError, ValueError):
+            continue
+    return []
+
+
+def pages(shares: Iterable[Share]) -> list[Alert]:
+    """The newest critical alert of each kind and subject, over all partitions."""
+    newest: dict[tuple[str, str], Alert] = {}
+    for share in shares:
+        for key, alert in share.pages.items():
+            if key not in newest or alert.ts > newest[key].ts:
+                newest[key] = alert
+    return list(newest.values())
+
+
+@lru_cache(maxsize=256)
+def headline(levels: tuple[float, ...]) -> int:
+    """The place of the level that the page shows: the nearest to 99%."""
+    return min(range(len(levels)), key=lambda place: abs(levels[place] - _HEADLINE))
