@@ -3,7 +3,7 @@
 import heapq
 import math
 import time
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Awaitable, Callable, Mapping
 from operator import attrgetter
 from typing import Any, TypeVar, get_args
@@ -75,8 +75,7 @@ class Api:
     async def instrument(self, request: web.Request) -> Json:
         symbol = _required(request, "symbol")
         engines = [share.engine for share in self._board.shares if share.engine and share.loaded]
-        held = {symbol: e.instruments[symbol] for e in engines if symbol in e.instruments}
-        instrument = _find(held, symbol, "symbol")
+        instrument = _find(ChainMap(*(engine.instruments for engine in engines)), symbol, "symbol")
         bars = {series.name: series for series in instrument.series}
         series = _find(bars, request.query.get("bar", next(iter(bars))), "bar of this symbol")
         calibration = series.model.calibration

@@ -117,7 +117,7 @@ TALLIES: list[Family[Tally]] = [
     Family("refits_total", "Refits attempted.", lambda t: one(t.refits)),
     Family("refits_failed_total", "Refits that failed.", lambda t: one(t.failed_refits)),
     Family(
-        "ticks_outside_hours_total",
+        "ticks_out_of_session_total",
         "Ticks ignored because the calendar had their market closed.",
         lambda t: one(t.outside_hours),
     ),

@@ -21,7 +21,7 @@ _encode = msgspec.json.Encoder(enc_hook=float).encode  # The hook is for numpy's
 
 
 class BoardCollector(Collector):
-    """Reads the state at each scrape, so ticks pay nothing and a series leaves with its partition."""
+    """Reads the state at each scrape: ticks pay nothing, and series leave with their partition."""
 
     def __init__(self, board: Board) -> None:
         self._board = board
