@@ -5,15 +5,18 @@ A desk changes in another thread, so little but its immutable events is read.
 """
 
 import asyncio
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import TypeVar
 
+from monitor.config.section import bar_seconds
 from monitor.engine.books.book import Book
+from monitor.engine.books.events import BookForecast
 from monitor.engine.books.group import Group
 from monitor.engine.instrument import Instrument
-from monitor.events import Alert
+from monitor.events import Alert, Forecast
 from monitor.outputs.board import Board, Share
 from monitor.stats.backtests.rolling import Health
 
@@ -21,6 +24,8 @@ T = TypeVar("T")
 
 _SLICE_SECONDS = 0.001
 _HEADLINE = 0.99
+_STALE_SECONDS = 300
+_STALE_BARS = 5
 
 
 class Pacer:
@@ -75,6 +80,26 @@ def pages(shares: Iterable[Share]) -> list[Alert]:
             if key not in newest or alert.ts > newest[key].ts:
                 newest[key] = alert
     return list(newest.values())
+
+
+def is_stale(last: Forecast | BookForecast | None, now: float) -> bool:
+    """Whether there is no forecast, or it describes the past: a replay, a backlog or a night."""
+    return last is None or now - last.as_of.timestamp() > _shelf_life(last.bar)
+
+
+def is_quiet(instrument: Instrument, now: float) -> bool:
+    """The engine's flag is also up from a warm-up until the market opens, which is no outage."""
+    overdue = instrument.series[0].timetable.overdue
+    return (
+        instrument.quiet
+        and instrument.latest > -math.inf
+        and overdue(instrument.latest, instrument.patience()) <= now
+    )
+
+
+@lru_cache(maxsize=256)
+def _shelf_life(bar: str) -> float:
+    return _STALE_SECONDS + _STALE_BARS * bar_seconds(bar)
 
 
 @lru_cache(maxsize=256)

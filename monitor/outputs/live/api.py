@@ -10,6 +10,7 @@ from typing import Any, TypeVar, get_args
 
 from aiohttp import web
 
+from monitor.config.section import DAY
 from monitor.engine.books.book import Book
 from monitor.engine.instrument import Instrument
 from monitor.engine.series import Series
@@ -53,12 +54,13 @@ class Api:
     async def instruments(self, request: web.Request) -> Json:
         limit, search = _limit(request), request.query.get("search", "").casefold()
         top: list[tuple[float, int, Instrument, Series]] = []
-        counts: Counter[str] = Counter(symbols=0, quiet=0, matches=0)
-        newest, pacer = -math.inf, readings.Pacer()
+        counts: Counter[str] = Counter(symbols=0, quiet=0, current=0, matches=0)
+        newest, now, pacer = -math.inf, time.time(), readings.Pacer()
         for _, some in readings.instruments(self._board):
             for instrument in some:
                 counts["symbols"] += 1
-                counts["quiet"] += instrument.quiet
+                counts["quiet"] += readings.is_quiet(instrument, now)
+                counts["current"] += not readings.is_stale(instrument.series[0].last, now)
                 newest = max(newest, instrument.latest)
                 for series in instrument.series if search in instrument.symbol.casefold() else ():
                     counts["matches"] += 1
@@ -133,16 +135,16 @@ class Api:
 
 
 def _riskiness(series: Series) -> float:
-    """The larger side's ES as a share of the price, by the square root of time."""
+    """The larger side's ES as a share of the price, scaled to a day by the root of time."""
     last = series.last
     if last is None:
-        return -1.0
+        return 0.0
     levels = series.settings.levels
     place = readings.headline(levels)
     es = max(last.risk[place].es, last.risk[place + len(levels)].es)
     if last.returns == "absolute":
         es /= max(abs(last.price), es)
-    return es / math.sqrt(series.length)
+    return es * math.sqrt(DAY / series.length)
 
 
 def _summary(instrument: Instrument, series: Series) -> Json:
@@ -152,9 +154,11 @@ def _summary(instrument: Instrument, series: Series) -> Json:
         "symbol": series.symbol,
         "bar": series.name,
         "price": instrument.price,
-        "quiet": instrument.quiet,
+        "quiet": readings.is_quiet(instrument, time.time()),
+        "stale": readings.is_stale(series.last, time.time()),
         "confidence": levels[readings.headline(levels)],
         "zone": max(zones, key=ZONES.index),
+        "rank_by": _riskiness(series),
         "forecast": series.last,
     }
 

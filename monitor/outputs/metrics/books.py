@@ -4,13 +4,12 @@ import heapq
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from monitor.config.section import bar_seconds
 from monitor.engine.books.book import Book
 from monitor.engine.books.events import BookForecast, PositionRisk
 from monitor.outputs.metrics.family import NOTHING, Family, Labels, Samples, each, one
-from monitor.outputs.metrics.health import backtest_families, is_stale, red_zone_p, zone_family
+from monitor.outputs.metrics.health import backtest_families, red_zone_p, zone_family
 from monitor.outputs.metrics.instruments import STATUSES
-from monitor.outputs.readings import book_health
+from monitor.outputs.readings import book_health, is_stale
 from monitor.stats.backtests.rolling import Health
 
 
@@ -32,7 +31,7 @@ def view_book(book: Book, max_positions: int, now: float) -> BookView:
         Labels(book=plan.name, bar=plan.bar, currency=book.settings.currency),
         book,
         last,
-        not last or is_stale(last.as_of.timestamp(), bar_seconds(plan.bar), now),
+        is_stale(last, now),
         each("confidence", plan.levels),
         book_health(book),
         heapq.nlargest(max_positions, positions, key=lambda position: abs(position.es or 0)),

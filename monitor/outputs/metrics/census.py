@@ -13,7 +13,7 @@ from monitor.engine.series import Series
 from monitor.outputs import readings
 from monitor.outputs.board import Board
 from monitor.outputs.metrics.family import Family, Labels, each, one
-from monitor.outputs.metrics.health import is_stale, red_zone_p
+from monitor.outputs.metrics.health import red_zone_p
 from monitor.outputs.metrics.instruments import STATUSES, SeriesView, exported_slots
 from monitor.stats.backtests.zones import ZONES
 
@@ -73,7 +73,7 @@ class Census:
         tally.outside_hours += instrument.outside_hours
         if instrument.series[0].length < DAY and instrument.latest > tally.newest:
             tally.newest = instrument.latest
-        if instrument.quiet:
+        if readings.is_quiet(instrument, self._now):
             tally.quiet += 1
             self.quiet.append(Finding(Labels(symbol=symbol), instrument.latest))
         exported = symbol in self._names or bool(self._matches(symbol))
@@ -88,7 +88,7 @@ class Census:
         health = list(map(series.health.get, range(len(series.slots))))
         zones = {slot.zone for slot in health}
         zone = "red" if "red" in zones else "yellow" if "yellow" in zones else "green"
-        if last and not is_stale(last.as_of.timestamp(), series.length, self._now):
+        if not readings.is_stale(last, self._now):
             tally.zones[zone] += 1
             if zone == "red" and (chance := red_zone_p(health, levels * 2)) is not None:
                 self.red.append(Finding(Labels(symbol=series.symbol, bar=series.name), chance))

@@ -10,10 +10,6 @@ from monitor.outputs.metrics.family import Family, Labels, Samples
 from monitor.stats.backtests.rolling import Health
 from monitor.stats.backtests.zones import ZONES
 
-# A forecast older than this, and five of its bars, describes the past.
-_STALE_SECONDS = 300
-_STALE_BARS = 5
-
 _TESTS = {
     "breach_rate_ratio": ("breach_rate", "Share of the window's bars that closed beyond VaR."),
     "kupiec_p_value": ("kupiec_p", "Kupiec's test that the breach rate is the promised one."),
@@ -28,10 +24,6 @@ class Tested(Protocol):
     def slots(self) -> Sequence[Labels]: ...
     @property
     def health(self) -> Sequence[Health]: ...
-
-
-def is_stale(as_of: float, bar_seconds: float, now: float) -> bool:
-    return now - as_of > _STALE_SECONDS + _STALE_BARS * bar_seconds
 
 
 def red_zone_p(health: Sequence[Health], confidences: Sequence[float]) -> float | None:

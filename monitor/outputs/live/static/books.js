@@ -1,0 +1,91 @@
+// Books, their limits, and one book's positions and stress.
+
+import { choice, el, empty, figure, light, meter, name, row, show, statusTag, table, tag } from "./dom.js";
+import * as format from "./format.js";
+
+const MEASURES = { var: "VaR", es: "ES" };
+const MOST_POSITIONS = 12;
+
+export function showBooks({ books, configured }, opened, chosen) {
+  if (!books.length) {
+    return show("books", empty(configured ? "The books are on other workers." : "No book is configured."));
+  }
+  return show("books", books.map((book) => [card(book, chosen), book.name === opened?.name && details(opened)]));
+}
+
+export function bookFigures(book) {
+  const level = format.level(book.confidence);
+  return [
+    figure("Last bar's P&L", format.signed(format.money(book.pnl), book.pnl)),
+    figure(`VaR ${level}`, format.money(book.var)),
+    figure(`ES ${level}`, format.money(book.es)),
+  ];
+}
+
+function card(book, chosen) {
+  const over = book.limits.some((use) => use.utilisation > 1);
+  const uncovered = book.uncovered.length;
+  return el(
+    "div.book",
+    choice({ name: book.name }, chosen),
+    el(
+      "div.row",
+      light(book.zone),
+      name(book.name),
+      el("span.note", `${book.currency} · ${book.bar}`),
+      el("span.push"),
+      statusTag(book.status),
+      uncovered > 0 && tag(`${uncovered} uncovered`, "yellow", book.uncovered.join(", ")),
+      over && tag("over limit", "red"),
+    ),
+    el("div.figures", bookFigures(book)),
+    book.limits.map((use) => limit(use, book.warn_at)),
+  );
+}
+
+function limit({ measure, limit: most, utilisation }, warnAt) {
+  const tone = utilisation > 1 ? "red" : utilisation > warnAt ? "yellow" : "green";
+  return el(
+    "div.row.limit",
+    el("span.note", `${MEASURES[measure]} limit ${format.money(most)}`),
+    meter(utilisation, tone),
+    el(`b.toned.${tone}`, format.percent(utilisation)),
+  );
+}
+
+function details({ forecast, stresses }) {
+  if (!forecast) return null;
+  // A position of unknown risk comes first, so that the cut never hides it.
+  const size = ({ es }) => Math.abs(es ?? Number.MAX_VALUE);
+  const positions = [...forecast.positions].sort((a, b) => size(b) - size(a));
+  const more = positions.length - MOST_POSITIONS;
+  return [
+    el(
+      "div.detail",
+      el("h3", "Where the ES comes from"),
+      table(["Position", "Value", "ES", "Share"], positions.slice(0, MOST_POSITIONS).map(position)),
+      more > 0 && el("p.note", `and ${format.count(more)} smaller positions`),
+    ),
+    stresses.length > 0 &&
+      el(
+        "div.detail",
+        el("h3", `The book's loss if a driver has a 1-in-${format.count(1 / stresses[0].probability)} move`),
+        table(["Driver", "Mean", "VaR", "ES"], stresses.map(stress)),
+        el("p.note", `As of ${format.moment(stresses[0].as_of)}. A negative loss is a gain.`),
+      ),
+  ];
+}
+
+function position({ symbol, value, es, es_share: share, flag }) {
+  return row([
+    el("div.row", name(symbol), flag && tag(flag.replaceAll("_", " "), "yellow")),
+    format.money(value),
+    format.money(es),
+    el("div.row", format.percent(share), meter(share, "blue")),
+  ]);
+}
+
+function stress({ driver, side, loss }) {
+  const move = el("span.note", side === "long" ? "falls" : "rises");
+  return row([el("div.row", name(driver), move), ...[loss?.mean, loss?.var, loss?.es].map(format.money)]);
+}

@@ -1,0 +1,40 @@
+// Numbers and times as a desk reads them. What is unknown is a dash, never zero.
+
+function formatter(options) {
+  const { format } = new Intl.NumberFormat("en-US", options);
+  return (value) => (value == null ? "–" : format(value).replace("-", "−"));
+}
+
+const decimals = (digits) => ({ minimumFractionDigits: digits, maximumFractionDigits: digits });
+const threeDigits = { minimumSignificantDigits: 3, maximumSignificantDigits: 3 };
+const significant = formatter({ maximumSignificantDigits: 5 });
+const hundredths = formatter({ style: "percent", ...decimals(2) });
+const thousandths = formatter({ style: "percent", ...decimals(3) });
+
+export const count = formatter(decimals(0));
+export const fixed = formatter(decimals(2));
+export const money = formatter({ notation: "compact", ...threeDigits });
+export const percent = formatter({ style: "percent" });
+export const level = formatter({ style: "percent", maximumFractionDigits: 3 });
+export const rate = formatter({ style: "percent", ...decimals(1) });
+
+export const price = (value) => (Math.abs(value) >= 10 ? fixed : significant)(value);
+export const signed = (text, value) => (value > 0 ? `+${text}` : text);
+export const chance = (value) => (value < 0.005 ? "<0.01" : fixed(value));
+
+/** A return, VaR or ES: per cent for log returns, points for absolute ones. */
+export function move(value, returns) {
+  if (returns === "absolute") return price(value);
+  return (value && Math.abs(value) < 0.001 ? thousandths : hundredths)(value);
+}
+
+/** A UTC time; midnight is only its date. */
+export function moment(iso) {
+  const [day, time] = [iso.slice(0, 10), iso.slice(11, 19)];
+  return time === "00:00:00" ? day : `${day} ${time}`;
+}
+
+export function span(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
+}

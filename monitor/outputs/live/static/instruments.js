@@ -1,0 +1,54 @@
+// The instruments, riskiest first.
+
+import { choice, el, empty, light, meter, name, row, show, statusTag, table, tag } from "./dom.js";
+import * as format from "./format.js";
+
+/** The long and the short risk at the level that the page shows. */
+export function sides({ forecast, confidence }) {
+  return forecast ? forecast.risk.filter((risk) => risk.confidence === confidence) : [];
+}
+
+export function showInstruments({ instruments, matches, symbols }, chosen, replaying) {
+  const cut = matches > instruments.length;
+  show("instruments-note", cut ? `riskiest ${instruments.length} of ${format.count(matches)}` : "riskiest first");
+  if (!instruments.length) {
+    return show("instruments", empty(symbols ? "No symbol matches." : "Waiting for the first tick."));
+  }
+  const headings = [
+    "Symbol",
+    "Price",
+    ["Return", "The last closed bar"],
+    ["VaR", "The next bar, on the riskier side"],
+    ["ES", "The next bar, on the riskier side"],
+  ];
+  const most = Math.max(...instruments.map((each) => each.rank_by));
+  const rows = instruments.map((each) =>
+    row(cells(each, most, replaying), choice({ name: each.symbol, bar: each.bar }, chosen)),
+  );
+  return show("instruments", table(headings, rows));
+}
+
+function cells(instrument, most, replaying) {
+  const { forecast, quiet, stale } = instrument;
+  const [long, short] = sides(instrument);
+  const worse = short?.es > long?.es ? short : long;
+  const move = (value) => format.move(value, forecast?.returns);
+  const breach = forecast?.breaches.at(-1);
+  const flag =
+    (quiet && tag("quiet", "red", "No tick for too long")) ||
+    (forecast && stale && !replaying && tag("stale", "info", "No recent bar")) ||
+    statusTag(forecast?.status ?? "warming", forecast?.reason);
+  return [
+    [
+      el("div.row", light(instrument.zone), name(instrument.symbol)),
+      el("div.row", { style: "padding-left:15px" }, el("span.note", instrument.bar), flag),
+    ],
+    format.price(instrument.price),
+    [
+      el(breach ? "span.toned.red" : "span", format.signed(move(forecast?.return), forecast?.return)),
+      breach && el("span.note", `past ${format.level(breach.confidence)}`),
+    ],
+    [move(worse?.var), worse && el("span.note", `${format.level(worse.confidence)} ${worse.side}`)],
+    [el("b", move(worse?.es)), worse && meter(instrument.rank_by / most, "blue")],
+  ];
+}
