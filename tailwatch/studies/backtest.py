@@ -18,7 +18,7 @@ from monitor.events import Event, Forecast, Rejected
 from monitor.market.ticks import Tick
 from monitor.stats.backtests.judging import judge
 from monitor.stats.backtests.ranking import rank
-from monitor.stats.backtests.record import Record, Recorder
+from monitor.stats.backtests.record import Record, Recorder, Stage
 from monitor.stats.backtests.study import Backtest, Rejections, choose_bars
 from monitor.stats.backtests.verdict import reach_verdict
 
@@ -64,14 +64,14 @@ def run_backtest(
     with progress("Testing", len(records)) as advance:
         parallel = sum(record.times.size for record in records) > _FEW_BARS
         results = _map(judge, [(record,) for record in records], advance, parallel)
-    warming = any(record.warming.any() for record in records)
+    stage = Stage(min(record.stages.min() for record in records))
     calibrated = any(settings.instrument(symbol).calibrate for symbol in prices)
     standings = rank(results, records)
     return Backtest(
-        verdict=reach_verdict(results, standings, warming, calibrated),
+        verdict=reach_verdict(results, standings, stage, calibrated),
         models=standings,
         results=tuple(results),
-        warming=warming,
+        warming=stage < Stage.LIVE,
         skipped=_skipped(settings, prices, records),
         rejected=rejected,
         records=tuple(records),
@@ -118,6 +118,7 @@ def _map(
 
 
 def _run_engine(settings: Settings, symbol: str, prices: Sequence[float]) -> _Run:
+    own = settings.instrument(symbol)
     recorders: dict[str, Recorder] = {}
     refusals: Counter[str] = Counter()
     reasons: dict[str, str] = {}
@@ -128,9 +129,9 @@ def _run_engine(settings: Settings, symbol: str, prices: Sequence[float]) -> _Ru
         elif isinstance(event, Forecast) and event.bar in recorders:
             recorders[event.bar].update(event)
         elif isinstance(event, Forecast):
-            recorders[event.bar] = Recorder(event)
+            recorders[event.bar] = Recorder(event, own.model, own.window)
     return _Run(
-        [recorder.get(settings.instrument(symbol).model) for recorder in recorders.values()],
+        [recorder.get() for recorder in recorders.values()],
         [Rejections(symbol, code, rows, reasons[code]) for code, rows in refusals.items()],
     )
 

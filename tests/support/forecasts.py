@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from monitor.stats.backtests.record import Record
+from monitor.stats.backtests.record import Record, Stage
 
 FREEDOM = 6
 
@@ -49,7 +49,7 @@ def true_record(count, seed, symbol="X", model="true", widen=1.0, levels=(0.95, 
         returns=shocks * scales,
         means=np.zeros(count),
         volatilities=scales,
-        warming=np.zeros(count, bool),
+        stages=np.full(count, Stage.LIVE, np.int8),
         degraded=np.zeros(count, bool),
         var=var,
         es=es,

@@ -16,7 +16,7 @@ from monitor.outputs.reports.backtest_tables import (
     series_grid,
     tests_grid,
 )
-from monitor.outputs.reports.page import Cell, Page, Toned
+from monitor.outputs.reports.page import Cell, Page
 from monitor.stats.backtests.judging import Result
 from monitor.stats.backtests.record import Record
 from monitor.stats.backtests.study import Backtest
@@ -24,6 +24,7 @@ from monitor.stats.backtests.verdict import describe_faults, series_name
 
 _MOST_SERIES = 12
 _WORST_BREACHES = 5
+_USUAL_REFITS = "on the live schedule"
 
 _GLOSSARY = {
     "VaR and ES": "Value at risk is the loss that the next bar should exceed only as often as its "
@@ -55,8 +56,9 @@ def backtest_report(study: Backtest, settings: Settings, notes: Sequence[str] = 
     page.callout(verdict.headline, verdict.findings, OUTCOME_TONES[verdict.outcome])
     if len(series) == 1:
         page.facts(_facts(series[subject][0][0]))
-    page.prose(*verdict.caveats)
     _add_overview(page, study, len(series))
+    page.section("Reading the verdict")
+    page.prose(*verdict.caveats)
     # Where not all fit, those that the leading model fails come first.
     shown = set(sorted(series, key=lambda name: series[name][0][0].passed)[:_MOST_SERIES])
     for name in filter(shown.__contains__, series):
@@ -80,15 +82,14 @@ def _facts(result: Result) -> dict[str, Cell]:
     facts: dict[str, Cell] = {"Model": result.model, "Bars judged": f"{result.observations:,}"}
     for case in result.cases:
         if case.confidence == headline_level(result):
-            label = f"Breaches, {case.name} ({case.expected:.0f} expected)"
-            facts[label] = Toned(f"{case.breaches:,}", "bad" if case.faults else "plain")
+            facts[f"Breach rate, {case.name}"] = f"{case.breach_rate:.2%}"
     return facts | {"Mean FZ0 loss": f"{result.fz0:.3f}"}
 
 
 def _add_overview(page: Page, study: Backtest, series: int) -> None:
     if len(study.models) > 1:
         page.section("Models compared")
-        caption = "Best first. The counts are of sides and levels, before any correction."
+        caption = "Best first. A case is one side and level of one series."
         _add_grid(page, models_grid(study.models), caption)
     if series > 1:
         page.section("All series")
@@ -126,9 +127,9 @@ def _add_series(page: Page, models: Sequence[tuple[Result, Record]]) -> None:
             f"The other models against {record.model}",
             f"A line rises while {record.model} forecasts better.",
         )
+    _add_worst_breaches(page, record, slots, var)
     for each, _ in models:
         _add_tests(page, each)
-    _add_worst_breaches(page, record, slots, var)
 
 
 def _add_tests(page: Page, result: Result) -> None:
@@ -137,7 +138,8 @@ def _add_tests(page: Page, result: Result) -> None:
         page.prose(f"Found: {describe_faults(result)}.")
     caption = (
         f"{result.observations:,} bars, {period([result])}. An amber p is below 0.05, as some will "
-        f"be by luck. A red one is below {result.fails_below:.3g} and fails the model."
+        f"be by luck. A red one is below {result.fails_below:.3g} and fails the model. The "
+        "binomial and conditional coverage tests repeat others, so they are never red."
     )
     _add_grid(page, tests_grid(result, result.cases), caption)
 
@@ -167,7 +169,7 @@ def _add_worst_breaches(page: Page, record: Record, slots: Sequence[int], var: s
 
 def _add_method(page: Page, study: Backtest, settings: Settings, notes: Sequence[str]) -> None:
     page.section("Method and data")
-    refits = f"every {settings.refit_every} bar(s)" if settings.refit_every else "as it is live"
+    refits = f"every {settings.refit_every} bar(s)" if settings.refit_every else _USUAL_REFITS
     own = any(result.symbol in settings.instruments for result in study.results)
     page.prose(
         "The prices went through the engine that runs live. Each model looks back on "

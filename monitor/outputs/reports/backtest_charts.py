@@ -17,9 +17,9 @@ from monitor.stats.backtests.zones import BASEL_BARS, rolling_breaches, zone_lim
 from monitor.stats.extremes.gpd import fit_tail
 
 # More points than this cannot be told apart, and make a file too large to send.
-_MOST_POINTS = 4000
+_MOST_POINTS = 10_000
 _TAIL_SHARE = 0.1
-_SIDE_COLOURS = {"long": BLUE, "short": SERIES[2]}
+_SIDE_COLOURS = {"long": BLUE, "short": SERIES[3]}
 
 
 def returns_chart(record: Record, slots: Sequence[int]) -> go.Figure:
@@ -39,7 +39,9 @@ def returns_chart(record: Record, slots: Sequence[int]) -> go.Figure:
         mode="markers",
         marker={"color": RED, "size": 5.5, "line": {"color": "white", "width": 0.5}},
     )
-    return figure
+    # After a crash VaR spikes beyond any return, and would flatten the rest of the chart.
+    reach = 1.08 * max(np.abs(record.returns).max(), np.quantile(record.var[:, slots], 0.995))
+    return figure.update_yaxes(range=[-reach, reach])
 
 
 def volatility_chart(records: Sequence[Record]) -> go.Figure:
@@ -99,7 +101,9 @@ def tail_chart(record: Record, side: str) -> go.Figure:
         marker={"symbol": "diamond-open", "size": 10, "color": INK, "line_width": 1.5},
     )
     return figure.update_layout(
-        height=310,
+        height=300,
+        margin_t=12,
+        legend={"orientation": "v", "x": 1, "xanchor": "right", "y": 1, "yanchor": "top"},
         xaxis={"title": "Loss, in forecast volatilities", "hoverformat": ".2f"},
         yaxis={
             "title": "Share of bars beyond",

@@ -84,16 +84,16 @@ def models_grid(standings: Sequence[Standing]) -> Grid:
         rows.append(
             [
                 each.model,
-                f"{each.passed} of {each.series}",
-                f"{each.kupiec_rejections} of {each.cases}",
-                f"{each.coverage_rejections} of {each.cases}",
+                f"{each.cases_passed} of {each.cases}",
+                each.kupiec_rejections,
+                each.coverage_rejections,
                 f"{each.fz0:.3f}",
                 test and f"{each.fz0 - standings[0].fz0:+.3f}",
                 test and Toned(_p_text(test.p_value), "bad" if each.beaten else "plain"),
             ]
         )
-    columns = ["Model", "Series\npassed", "Kupiec\np < 0.05", "Coverage\np < 0.05", "FZ0\nloss"]
-    return Grid([*columns, "Behind\nthe best", "Diebold-\nMariano p"], rows)
+    columns = ["Model", "Cases\npassed", "Kupiec\np < 0.05", "Coverage\np < 0.05", "FZ0\nloss"]
+    return Grid([*columns, "Behind\nthe best", "Diebold-Mariano\np"], rows)
 
 
 def headline_level(result: Result) -> float:
@@ -101,7 +101,7 @@ def headline_level(result: Result) -> float:
 
 
 def _p_text(p_value: float) -> str:
-    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
+    return "<0.001" if p_value < 0.001 else f"{p_value:.{4 if p_value < 0.002 else 3}f}"
 
 
 def _p_cell(p_value: float, limit: float) -> Toned:

@@ -23,8 +23,9 @@ class Standing:
 
     model: str
     series: int
-    passed: int
+    series_passed: int
     cases: int
+    cases_passed: int
     kupiec_rejections: int
     coverage_rejections: int
     fz0: float
@@ -54,8 +55,9 @@ def rank(results: Sequence[Result], records: Sequence[Record]) -> tuple[Standing
             Standing(
                 model=model,
                 series=len(own[model]),
-                passed=sum(result.passed for result in own[model]),
+                series_passed=sum(result.passed for result in own[model]),
                 cases=len(cases),
+                cases_passed=sum(not case.faults for case in cases),
                 kupiec_rejections=sum(case.kupiec.p_value < SIGNIFICANCE for case in cases),
                 coverage_rejections=sum(
                     case.conditional_coverage.p_value < SIGNIFICANCE for case in cases

@@ -3,6 +3,7 @@
 from array import array
 from dataclasses import dataclass, replace
 from datetime import date
+from enum import IntEnum
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,15 @@ from numpy.typing import NDArray
 from monitor.events import Forecast, Side
 from monitor.stats.arrays import Floats
 
-_COLUMNS = ("times", "returns", "means", "volatilities", "warming", "degraded", "var", "es")
+_COLUMNS = ("times", "returns", "means", "volatilities", "stages", "degraded", "var", "es")
+
+
+class Stage(IntEnum):
+    """How far a series had come when a forecast was made."""
+
+    STARTER = 0  # A simple model stands in until the first fit.
+    WARMING = 1  # The model is fitted, on less than its window.
+    LIVE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +39,7 @@ class Record:
     returns: Floats
     means: Floats
     volatilities: Floats
-    warming: NDArray[np.bool_]
+    stages: NDArray[np.int8]
     degraded: NDArray[np.bool_]
     var: Floats
     es: Floats
@@ -57,7 +66,9 @@ class Record:
 class Recorder:
     """Pairs each forecast of one symbol and bar with the next, which tells how it turned out."""
 
-    def __init__(self, first: Forecast) -> None:
+    def __init__(self, first: Forecast, model: str, window: int) -> None:
+        self._model, self._window = model, window
+        self._count = 0
         self._last = first
         self._rows = array("d")
 
@@ -65,14 +76,15 @@ class Recorder:
         made, self._last = self._last, forecast
         if forecast.return_ is None:
             return
+        self._count += 1
         outcome = forecast.return_ / forecast.stretch
         self._rows.extend(
-            [forecast.as_of.timestamp(), made.status == "warming", made.status == "degraded"]
+            [forecast.as_of.timestamp(), self._stage(made), made.status == "degraded"]
         )
         self._rows.extend([outcome, made.mean, made.volatility])
         self._rows.extend([value for risk in made.risk for value in (risk.var, risk.es)])
 
-    def get(self, model: str) -> Record:
+    def get(self) -> Record:
         last = self._last
         rows = np.array(self._rows).reshape(-1, 6 + 2 * len(last.risk))
         percent = last.returns == "log"
@@ -80,11 +92,11 @@ class Recorder:
         return Record(
             symbol=last.symbol,
             bar=last.bar,
-            model=model,
+            model=self._model,
             percent=percent,
             slots=tuple((risk.side, risk.confidence) for risk in last.risk),
             times=rows[:, 0].copy(),
-            warming=rows[:, 1] > 0,
+            stages=rows[:, 1].astype(np.int8),
             degraded=rows[:, 2] > 0,
             returns=sizes[:, 0],
             means=sizes[:, 1],
@@ -92,6 +104,12 @@ class Recorder:
             var=sizes[:, 3::2],
             es=sizes[:, 4::2],
         )
+
+    def _stage(self, made: Forecast) -> Stage:
+        # A forecast that is both degraded and warming up says only that it is degraded.
+        if made.status == "live" or (made.status == "degraded" and self._count >= self._window):
+            return Stage.LIVE
+        return Stage.WARMING if made.model == self._model else Stage.STARTER
 
 
 def on_common_bars(records: list[Record]) -> list[Record]:

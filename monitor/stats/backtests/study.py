@@ -7,8 +7,10 @@ from datetime import date
 from monitor.errors import TailwatchError
 from monitor.stats.backtests.judging import Result
 from monitor.stats.backtests.ranking import Standing
-from monitor.stats.backtests.record import Record, on_common_bars
+from monitor.stats.backtests.record import Record, Stage, on_common_bars
 from monitor.stats.backtests.verdict import Verdict
+
+_FEWEST_BARS = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +31,7 @@ class Rejections:
 class Backtest:
     """`records` holds the forecasts behind each of `results`, in the same order.
 
-    `warming` is true if no series outlasted the warm-up, so that its forecasts were judged.
+    `warming` is true if the history was so short that forecasts of the warm-up were judged.
     `skipped` names the series with no bar to judge.
     """
 
@@ -44,7 +46,8 @@ class Backtest:
     def notes(self) -> list[str]:
         """What was left out, in sentences."""
         skipped = [
-            f"{name}: left out, with no bar to judge after the warm-up" for name in self.skipped
+            f"{name}: left out, since it has no bar to judge after the warm-up"
+            for name in self.skipped
         ]
         return [*map(str, self.rejected), *skipped]
 
@@ -52,16 +55,17 @@ class Backtest:
 def choose_bars(records: Sequence[Record], start: date | None, end: date | None) -> list[Record]:
     """The bars of the period that every model forecast after its warm-up.
 
-    If no series has any, the warm-up's own bars.
+    If no series has 100 of them, those since the first fit, and failing that, all.
     """
     dated = [record.between(start, end) for record in records]
-    for candidates in ([record.only(~record.warming) for record in dated], dated):
+    for stage, fewest in ((Stage.LIVE, _FEWEST_BARS), (Stage.WARMING, 1), (Stage.STARTER, 1)):
         series: dict[tuple[str, str], list[Record]] = {}
-        for record in candidates:
-            series.setdefault((record.symbol, record.bar), []).append(record)
+        for record in dated:
+            ready = record.only(record.stages >= stage)
+            series.setdefault((record.symbol, record.bar), []).append(ready)
         common = [record for models in series.values() for record in on_common_bars(models)]
-        if chosen := [record for record in common if record.times.size]:
-            return chosen
+        if any(record.times.size >= fewest for record in common):
+            return [record for record in common if record.times.size]
     days = [day for record in records if record.times.size for day in record.days()[[0, -1]]]
     if days:
         raise TailwatchError(

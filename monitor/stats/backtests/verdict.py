@@ -8,11 +8,17 @@ from scipy.special import bdtrc
 
 from monitor.stats.backtests.judging import DECIDING, SIGNIFICANCE, Result
 from monitor.stats.backtests.ranking import Standing
+from monitor.stats.backtests.record import Stage
 from monitor.stats.backtests.zones import BASEL_BARS
 
 Outcome = Literal["pass", "inconclusive", "fail"]
 
 _MOST_NAMED = 5
+_NO_FIT = "Too little history to judge: these warm-up forecasts come from a simple stand-in."
+_WARM_UP = (
+    "The history is short, so these are warm-up forecasts, fitted on less than a full window. "
+    "Give a longer history, or a shorter --window, to judge the model as it will run."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,34 +45,35 @@ def describe_faults(result: Result) -> str:
             side, level = case.name.split()
             places.setdefault(fault, {}).setdefault(side, []).append(level)
     return "; ".join(
-        f"{fault} ({' and '.join(side + ' ' + ', '.join(sides[side]) for side in sides)})"
-        for fault, sides in places.items()
+        f"{fault} ({_places(sides, len(result.cases) // 2)})" for fault, sides in places.items()
     )
 
 
 def reach_verdict(
-    results: Sequence[Result], standings: Sequence[Standing], warming: bool, calibrated: bool
+    results: Sequence[Result], standings: Sequence[Standing], stage: Stage, calibrated: bool
 ) -> Verdict:
+    if stage == Stage.STARTER:
+        return Verdict("inconclusive", _NO_FIT, (), ("Give a history of 500 bars or more.",))
     best, *others = standings
     rivals = [standing for standing in others if standing.diebold_mariano]
     judged = [result for result in results if not rivals or result.model == best.model]
     outcome, finding = _outcome(judged, results)
     subject = "The configuration" if others and not rivals else best.model
-    headline = f"{subject}{' scores best and' if rivals else ''} {finding}."
-    if warming:
-        outcome = "inconclusive"
-        headline = "Too little history to judge the model: these are its warm-up forecasts."
+    if rivals:
+        subject += " scores best but" if outcome == "fail" else " scores best and"
+    warming = stage == Stage.WARMING
+    headline = f"{subject} {finding}{' (warm-up forecasts)' if warming else ''}."
     findings = [
         *_comparison(best, rivals),
         *(
             _record_of(standing, results)
             for standing in standings
-            if others or standing.passed < standing.series
+            if others or standing.series_passed < standing.series
         ),
         *_red_zones(judged, results),
     ]
-    caveats = _caveats(judged, results, calibrated and not warming)
-    return Verdict(outcome, headline, () if warming else tuple(findings), tuple(caveats))
+    caveats = [_WARM_UP] * warming + _caveats(judged, results, calibrated)
+    return Verdict(outcome, headline, tuple(findings), tuple(caveats))
 
 
 def _outcome(judged: Sequence[Result], results: Sequence[Result]) -> tuple[Outcome, str]:
@@ -77,6 +84,10 @@ def _outcome(judged: Sequence[Result], results: Sequence[Result]) -> tuple[Outco
         return "inconclusive", f"shows no fault on {where}, but on too few bars to tell"
     if not failed:
         return "pass", f"passes the backtest on {where}"
+    if alone:
+        cases = judged[0].cases
+        faulty = sum(bool(case.faults) for case in cases)
+        return "fail", f"fails on {where} at {faulty} of {len(cases)} sides and levels"
     if failed == len(judged):
         return "fail", f"fails the backtest on {where}"
     if bdtrc(failed - 1, len(judged), SIGNIFICANCE) > SIGNIFICANCE:
@@ -121,15 +132,20 @@ def _red_zones(judged: Sequence[Result], results: Sequence[Result]) -> list[str]
 def _caveats(judged: Sequence[Result], results: Sequence[Result], calibrated: bool) -> list[str]:
     each = len(DECIDING) * len(judged[0].cases)
     caveats = [
-        f"Each model takes {each} tests on a series, so even a right one would see up to "
-        f"{each * SIGNIFICANCE:g} with p below 0.05. It therefore fails only on a p below "
-        f"0.05/{each} = {SIGNIFICANCE / each:.3g}, which happens to a right model on at most one "
-        "series in 20. A pass means that no fault was shown, not that there is none."
+        f"A model takes {each} tests on each series, and even a right one gets p below 0.05 in "
+        f"about one test in 20. So it fails only on a p below 0.05/{each} = "
+        f"{SIGNIFICANCE / each:.3g}, which luck brings on at most about one series in 20. A pass "
+        "means that no fault was shown, not that there is none."
     ]
     short = [series_name(each, results) for each in judged if each.observations < BASEL_BARS]
     if short:
         caveats.append(
             f"With under {BASEL_BARS} bars of {_listed(short)}, only a gross fault would show."
+        )
+    if any(not each.passed and each.observations >= 10 * BASEL_BARS for each in judged):
+        caveats.append(
+            "No model is exact, and a record this long can show a small fault. The breach rates "
+            "and Loss / ES tell how much it matters."
         )
     if calibrated:
         caveats.append(
@@ -139,6 +155,16 @@ def _caveats(judged: Sequence[Result], results: Sequence[Result], calibrated: bo
     if degraded := sum(result.degraded for result in results):
         caveats.append(f"Forecasts marked degraded are judged like the rest: {degraded:,} of them.")
     return caveats
+
+
+def _places(sides: dict[str, list[str]], levels: int) -> str:
+    named = {
+        side: "at every level" if len(own) == levels > 1 else ", ".join(own)
+        for side, own in sides.items()
+    }
+    if named.get("long") == named.get("short"):
+        return f"long and short {named['long']}"
+    return " and ".join(f"{side} {own}" for side, own in named.items())
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ import pytest
 from monitor.errors import TailwatchError
 from monitor.stats.backtests.judging import judge
 from monitor.stats.backtests.ranking import rank
+from monitor.stats.backtests.record import Stage
 from monitor.stats.backtests.study import choose_bars
 from monitor.stats.backtests.verdict import reach_verdict
 from tests.support.forecasts import true_record
@@ -18,11 +19,11 @@ def standings_of(*records):
 
 def verdict_on(*records):
     results = list(map(judge, records))
-    return reach_verdict(results, rank(results, records), warming=False, calibrated=False)
+    return reach_verdict(results, rank(results, records), Stage.LIVE, calibrated=False)
 
 
 def warming_for(bars, record):
-    return replace(record, warming=np.arange(record.times.size) < bars)
+    return replace(record, stages=np.digitize(np.arange(record.times.size), [5, bars]))
 
 
 def test_a_true_model_fails_on_at_most_one_series_in_twenty():
@@ -40,7 +41,7 @@ def test_the_verdict_on_a_true_model_is_a_pass_that_owns_up_to_many_tests():
 def test_the_verdict_says_what_is_wrong_and_where(widen, fault):
     verdict = verdict_on(true_record(3000, 0, widen=widen))
     assert verdict.outcome == "fail"
-    assert f"{fault} breaches (long 95%, 99% and short 95%, 99%)" in verdict.findings[0]
+    assert f"{fault} breaches (long and short at every level)" in verdict.findings[0]
 
 
 def test_a_short_clean_record_is_not_called_a_pass():
@@ -83,11 +84,16 @@ def test_models_on_different_series_are_not_compared():
 
 
 def test_only_bars_that_every_model_forecast_after_its_warm_up_are_judged():
-    quick, slow = (warming_for(bars, true_record(100, 0, model=str(bars))) for bars in (10, 40))
+    quick, slow = (warming_for(bars, true_record(160, 0, model=str(bars))) for bars in (10, 40))
     young = warming_for(100, true_record(100, 0, "young"))
     chosen = choose_bars([quick, slow, young], None, None)
-    assert [(each.symbol, each.times.size) for each in chosen] == [("X", 60), ("X", 60)]
-    assert choose_bars([young], None, None)[0].warming.all()
+    assert [(each.symbol, each.times.size) for each in chosen] == [("X", 120), ("X", 120)]
+
+
+@pytest.mark.parametrize(("bars", "judged"), [(4, 4), (40, 35), (149, 144), (150, 100)])
+def test_a_short_history_is_judged_on_the_best_forecasts_that_it_has(bars, judged):
+    (chosen,) = choose_bars([warming_for(50, true_record(bars, 0))], None, None)
+    assert chosen.times.size == judged
 
 
 def test_the_period_includes_both_its_days_and_midnight_ends_the_day_before():
