@@ -8,6 +8,7 @@ from arch import arch_model
 from numpy.typing import ArrayLike
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 from statsmodels.stats.stattools import jarque_bera
+from statsmodels.tools.sm_exceptions import SingularMatrixWarning
 from statsmodels.tsa.stattools import adfuller
 
 from monitor.errors import TailwatchError
@@ -67,7 +68,13 @@ def describe(returns: ArrayLike) -> Description:
     with warnings.catch_warnings():
         # Which statsmodels returns, a tuple or an object that indexes as one, is about to change.
         warnings.simplefilter("ignore", FutureWarning)
-        arch_lm, adf = het_arch(scores, nlags=LAGS), adfuller(scores, maxlag=LAGS)
+        warnings.simplefilter("error", SingularMatrixWarning)
+        try:
+            arch_lm, adf = het_arch(scores, nlags=LAGS), adfuller(scores, maxlag=LAGS)
+        except SingularMatrixWarning:
+            raise TailwatchError(
+                "the values follow an exact pattern, so no test applies: check the column"
+            ) from None
     levels, squares = (acorr_ljungbox(each, lags=[LAGS]).iloc[0] for each in (scores, scores**2))
     return Description(
         mean=float(sample.mean()),

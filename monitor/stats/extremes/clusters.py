@@ -1,11 +1,33 @@
 """The extremal index θ, one over the mean size of a cluster of extremes (Rocco 2011, 3.1)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.errors import TailwatchError
 from monitor.stats.arrays import Floats
 from monitor.stats.extremes.samples import checked, exceeding
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """θ by intervals, and by runs of 1, 5 and 10 bars; and the `clusters` that `run` leaves."""
+
+    intervals: float
+    runs: dict[int, float]
+    run: int
+    clusters: int
+
+
+def measure_clustering(losses: ArrayLike, threshold: float) -> Clustering:
+    """Both estimators, and the declustering that the intervals estimate implies."""
+    return Clustering(
+        intervals=intervals_index(losses, threshold),
+        runs={run: runs_index(losses, threshold, run) for run in (1, 5, 10)},
+        run=implied_run(losses, threshold),
+        clusters=decluster(losses, threshold).size,
+    )
 
 
 def intervals_index(losses: ArrayLike, threshold: float) -> float:

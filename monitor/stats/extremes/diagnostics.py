@@ -1,6 +1,6 @@
 """The curves by which a threshold and a fit are judged (Rocco 2011, section 2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,9 +28,10 @@ class Curve:
 
 def mean_excess_curve(losses: ArrayLike, deepest: int) -> Curve:
     """Mean excess against threshold, down to the `deepest` largest losses: straight for a GPD."""
-    thresholds, excesses = _excesses_by_threshold(losses, FEWEST_EXTREMES // 2, deepest, 150)
+    thresholds, excesses = _excesses_by_threshold(losses, FEWEST_EXTREMES, deepest, 150)
     errors = [each.std(ddof=1) / np.sqrt(each.size) for each in excesses]
-    return _banded(thresholds, [each.mean() for each in excesses], errors)
+    curve = _banded(thresholds, [each.mean() for each in excesses], errors)
+    return replace(curve, low=np.maximum(curve.low, 0))
 
 
 def stability_curves(losses: ArrayLike, deepest: int) -> tuple[Curve, Curve]:
@@ -89,6 +90,8 @@ def _excesses_by_threshold(
 
 def _thinned(first: int, last: int, points: int) -> NDArray[np.int64]:
     """Ranks that keep every one of the largest losses and ever fewer of the rest."""
+    if last - first < points:
+        return np.arange(first, last + 1)
     return np.unique(np.geomspace(first, last, points).round().astype(np.int64))
 
 

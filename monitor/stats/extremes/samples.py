@@ -32,6 +32,8 @@ def checked(values: ArrayLike, what: str = "values", fewest: int = FEWEST_EXTREM
             f"too many ties: the {sample.size} {what} take only {distinct} distinct values; "
             "use data with more digits, or longer bars"
         )
+    if not 1e-100 < np.abs(sample).max() < 1e100:
+        raise TailwatchError(f"the {what} are beyond 1e-100 to 1e100 in size: change their unit")
     return sample
 
 

@@ -1,0 +1,1 @@
+"""What `tailwatch analyze` shows: its tables, its findings in words, its charts."""

@@ -1,0 +1,143 @@
+"""The HTML report of a tail analysis."""
+
+import numpy as np
+
+from monitor.outputs.reports.analysis import charts, tables
+from monitor.outputs.reports.analysis.findings import doubts, findings, headline
+from monitor.outputs.reports.analysis.subject import Subject
+from monitor.outputs.reports.exhibit import Unit, level
+from monitor.outputs.reports.page import Cell, Page
+from monitor.stats.extremes import diagnostics
+from monitor.stats.extremes.analysis import Analysis
+from monitor.stats.extremes.peaks import PeaksFit
+from monitor.stats.extremes.samples import block_maxima
+
+
+def analysis_page(subject: Subject) -> Page:
+    study, unit = subject.study, subject.tail_unit
+    page = Page(subject.title, subject.subtitle)
+    page.callout(headline(study), findings(study, unit))
+    if reasons := doubts(study, unit):
+        page.callout("Before you rely on it", reasons, "warn")
+    page.facts(_facts(study, unit))
+    page.figure(
+        charts.timeline(study.losses, subject.times, study.threshold, unit),
+        "When the largest losses came",
+    )
+    exhibits = subject.exhibits()
+    sections = {
+        "Risk": None,
+        "Threshold": _threshold_charts,
+        "Shape": _shape_charts,
+        "Fit": _fit_charts,
+        "Clusters": None,
+        "Series": None,
+    }
+    for name, draw in sections.items():
+        if exhibits.get(name, study.gpd):
+            page.section(name)
+            if draw:
+                draw(page, study, unit)
+            for each in exhibits.get(name, ()):
+                page.heading(each.title)
+                page.table(each.columns, each.rows, each.caption, each.labels)
+    return page
+
+
+def _facts(study: Analysis, unit: Unit) -> dict[str, Cell]:
+    if not (fit := study.gpd):
+        return {}
+    facts: dict[str, Cell] = {"Exceedances": f"{fit.exceedances:,}", "Shape": f"{fit.shape:.3f}"}
+    for each in fit.risk:
+        if each.confidence in (0.99, 0.999):
+            facts[f"VaR {level(each.confidence)}"] = unit.amount(each.var)
+            facts[f"ES {level(each.confidence)}"] = unit.amount(each.es)
+    return facts
+
+
+def _deepest(study: Analysis, used: int) -> int:
+    """How far into the body the charts go: well past the cut-off in use."""
+    return min(max(2 * used, study.observations // 5), study.observations - 1)
+
+
+def _threshold_charts(page: Page, study: Analysis, unit: Unit) -> None:
+    assert study.gpd is not None
+    fit, deepest = study.gpd, _deepest(study, study.gpd.exceedances)
+    page.prose(
+        "Above a threshold that is high enough, the mean excess is a straight line and the GPD's "
+        "parameters stop moving. The dotted line marks the threshold in use; bands are 95%."
+    )
+    page.figure(
+        charts.mean_excess(diagnostics.mean_excess_curve(study.losses, deepest), fit, unit),
+        "Mean excess",
+        _slope_words(fit),
+    )
+    shape, scale = diagnostics.stability_curves(study.losses, deepest)
+    modified = fit.scale - fit.shape * fit.threshold
+    for curve, name, fitted, own in (
+        (shape, "Shape", fit.shape, Unit("")),
+        (scale, "Scale − shape × threshold", modified, unit),
+    ):
+        higher = curve.x >= fit.threshold
+        held = int(np.sum(higher & (curve.low <= fitted) & (fitted <= curve.high)))
+        page.figure(
+            charts.stability(curve, name, fitted, fit.threshold, unit, own),
+            f"Stability of the {name.split()[0].lower()}",
+            f"The fitted value is within the band at {held} of {higher.sum()} higher thresholds.",
+            half=True,
+        )
+
+
+def _slope_words(fit: PeaksFit) -> str:
+    if fit.shape >= 1:
+        return "The fitted tail has no mean, so these averages will not settle."
+    return (
+        "A line that rises is a heavy tail, a flat one exponential, one that falls bounded. "
+        f"The fitted slope is {fit.shape / (1 - fit.shape):.2f}."
+    )
+
+
+def _shape_charts(page: Page, study: Analysis, unit: Unit) -> None:
+    hill = study.tail_index["hill"]
+    page.figure(
+        charts.estimates(tables.shape_rows(study)),
+        "Every estimate",
+        "With 95% intervals. Above 0.25 there is no kurtosis, above 0.5 no variance.",
+        half=hill is not None,
+    )
+    if hill:
+        deepest = min(_deepest(study, hill.count), int(np.sum(study.losses > 0)) - 1)
+        chooser = "the bootstrap" if hill.count == study.bootstrap_count else "the threshold"
+        page.figure(
+            charts.hill(diagnostics.hill_curve(study.losses, deepest), hill.count),
+            "Hill plot",
+            f"Read it where it is flat. At k = {hill.count:,}, set by {chooser}, it is "
+            f"{hill.shape:.2f}; a steady climb to the right is bias.",
+            half=True,
+        )
+
+
+def _fit_charts(page: Page, study: Analysis, unit: Unit) -> None:
+    losses = study.losses
+    if fit := study.gpd:
+        curve = diagnostics.quantile_curve(losses, fit)
+        inside = np.mean((curve.low <= curve.y) & (curve.y <= curve.high))
+        page.figure(
+            charts.quantiles(curve, unit),
+            "Exceedances against the fitted GPD (QQ)",
+            f"{inside:.0%} of the points lie in the pointwise 95% band. Points above it are "
+            "losses larger than the fit allows.",
+        )
+        page.figure(
+            charts.return_levels(fit, losses[losses > fit.threshold], losses.size, unit),
+            "Return levels by the GPD",
+            "From every loss above the threshold, with the profile-likelihood band.",
+            half=study.gev is not None,
+        )
+    if gev := study.gev:
+        page.figure(
+            charts.return_levels(gev, block_maxima(losses, gev.block), losses.size, unit),
+            "Return levels by the GEV",
+            f"From the largest loss in each {gev.block:,} bars, so a cluster mostly counts once.",
+            half=fit is not None,
+        )

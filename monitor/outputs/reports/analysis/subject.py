@@ -1,0 +1,64 @@
+"""An analysis as it is shown, in the terminal, as JSON and in a report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from monitor.outputs.reports.analysis import tables
+from monitor.outputs.reports.exhibit import Exhibit, Unit
+from monitor.stats.extremes.analysis import Analysis
+
+_DEVIATIONS = Unit("standard deviations")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An analysis and what it is of: `times` has a label for each observation."""
+
+    study: Analysis
+    name: str
+    source: str
+    times: Sequence[Any]
+    unit: Unit
+
+    @property
+    def tail_unit(self) -> Unit:
+        return _DEVIATIONS if self.study.filter else self.unit
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}: the tail of losses, {self.study.side} side"
+
+    @property
+    def subtitle(self) -> str:
+        study, unit = self.study, self.tail_unit
+        filtered = f", filtered by {study.filter}" if study.filter else ""
+        blocks = f" Blocks have {study.gev.block:,} bars." if study.gev else ""
+        flag = f" (--threshold {study.threshold:.4g})" if unit.percent else ""
+        return (
+            f"{self.source}{filtered}. Losses are in {unit.name}. "
+            f"The threshold is {unit.amount(study.threshold)}{flag}.{blocks}"
+        )
+
+    def exhibits(self) -> dict[str, list[Exhibit]]:
+        """Every table that has rows, by section."""
+        study, unit = self.study, self.tail_unit
+        sections = {
+            "Series": [tables.moments(study, self.unit), tables.tests(study), tables.garch(study)],
+            "Shape": [tables.shapes(study)],
+            "Fit": [tables.parameters(study, unit), tables.box_cox(study)],
+            "Clusters": [tables.clusters(study)],
+            "Risk": [
+                tables.risk(study, unit),
+                tables.rivals(study, unit),
+                tables.return_levels(study, unit),
+                tables.horizon(study, self.unit),
+            ],
+        }
+        return {name: [each for each in all_ if each.rows] for name, all_ in sections.items()}
+
+    def record(self) -> dict[str, Any]:
+        """Every result, without the losses themselves."""
+        names = (field.name for field in fields(self.study) if field.name != "losses")
+        results = {name: getattr(self.study, name) for name in names}
+        return {"symbol": self.name, "unit": self.tail_unit.name, **results}
