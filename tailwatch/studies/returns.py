@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from monitor.market.files.source import PriceSource
 
 from monitor.config.instrument import InstrumentSettings
+from monitor.market.files.source import PriceSource
 from monitor.market.screening import screened_returns
 from monitor.stats.arrays import Floats
 
@@ -19,12 +19,14 @@ class AlignedReturns:
     """`frame` has a UTC index and a column per symbol, NaN where it has no return for that bar.
 
     Each return runs from the symbol's own last price, so one market's holiday costs the others
-    nothing. `notes` are the source's own, and what screening found.
+    nothing. `notes` are the source's own, and what screening found. `logarithmic` is false if
+    any symbol's returns are absolute price changes.
     """
 
     frame: pd.DataFrame
     bar: str
     notes: tuple[str, ...]
+    logarithmic: bool
 
 
 def aligned_returns(source: PriceSource) -> AlignedReturns:
@@ -44,7 +46,8 @@ def aligned_returns(source: PriceSource) -> AlignedReturns:
         *_tally(jumps, "Moves by a factor beyond 1.5 kept as real (declare any split in `splits`)"),
     ]
     frame = pd.DataFrame(columns, index=prices.index).dropna(how="all")
-    return AlignedReturns(frame, source.settings.bars[0], tuple(notes))
+    logarithmic = all(source.settings.instrument(symbol).returns == "log" for symbol in columns)
+    return AlignedReturns(frame, source.settings.bars[0], tuple(notes), logarithmic)
 
 
 def _split_adjusted(prices: pd.Series, settings: InstrumentSettings) -> Floats:

@@ -62,7 +62,9 @@ FILTERS: dict[str, Callable[[pd.DataFrame], tuple[Floats, Floats, Floats]]] = {
 }
 
 
-def filtered(returns: pd.DataFrame, name: str, lags: Mapping[str, int] | None = None) -> Residuals:
+def filtered(
+    returns: pd.DataFrame, name: str, lags: Mapping[str, float] | None = None
+) -> Residuals:
     """Lag the returns, leave out the instruments that have too few, and filter the rest."""
     run = chosen(FILTERS, name, "filter")
     returns = pd.DataFrame(as_table(returns), returns.index, returns.columns.map(str))
@@ -90,7 +92,7 @@ def check_symbol(symbol: str, symbols: pd.Index, role: str) -> None:
         raise TailwatchError(f"{role} {symbol!r} is not among the usable instruments; {hint}")
 
 
-def lagged(returns: pd.DataFrame, lags: Mapping[str, int]) -> pd.DataFrame:
+def lagged(returns: pd.DataFrame, lags: Mapping[str, float]) -> pd.DataFrame:
     """Move daily returns on by trading days, which skip weekends unless the symbol trades then."""
     if not lags:
         return returns
@@ -101,7 +103,7 @@ def lagged(returns: pd.DataFrame, lags: Mapping[str, int]) -> pd.DataFrame:
         check_symbol(symbol, returns.columns, "the lagged symbol")
         if days not in range(_MOST_LAG + 1):
             raise TailwatchError(
-                f"the lag of {symbol} is {days:g}; give 0 to {_MOST_LAG} whole days"
+                f"the lag of {symbol} is {days:g}; give whole days, 0 to {_MOST_LAG}"
             )
         own = columns[symbol]
         weekends = (own.index.dayofweek > 4).any()

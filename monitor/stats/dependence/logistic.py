@@ -121,6 +121,5 @@ class _CensoredLikelihood:
         margins = log_survival - growth - np.log(scales) + t + (1 / alpha - 1) * log_t
         joint = (alpha - self._counts) * log_sum * (self._counts > 0)
         joint += np.log(exponent + (1 / alpha - 1)) * (self._counts == 2)
-        return float(
-            margins[self._above].sum() + joint.sum() - self._weights @ exponent - overshoot
-        )
+        densities = margins[self._above].sum() + joint.sum()
+        return float(densities - self._weights @ exponent - overshoot)

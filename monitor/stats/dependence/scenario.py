@@ -31,7 +31,7 @@ class Scenario:
     weights: Mapping[str, float] = field(default_factory=dict)
     filter: str = "garch"
     monthly: bool = False
-    lags: Mapping[str, int] = field(default_factory=dict)
+    lags: Mapping[str, float] = field(default_factory=dict)
     # Unset, it is 0.9, or for monthly minima, which are few and extreme already, the paper's 0.7.
     level: float = math.nan
     margins: str = "laplace"
@@ -73,7 +73,7 @@ def default_driver(residuals: pd.DataFrame) -> str:
     return str((closeness.sum() * residuals.count()).round(6).idxmax())
 
 
-def monthly_minima(returns: pd.DataFrame, lags: Mapping[str, int]) -> pd.DataFrame:
+def monthly_minima(returns: pd.DataFrame, lags: Mapping[str, float]) -> pd.DataFrame:
     """Each calendar month's worst return, where a month has half the usual number of bars."""
     if not isinstance(returns.index, pd.DatetimeIndex):
         raise TailwatchError("monthly minima need dates; index the returns by them")

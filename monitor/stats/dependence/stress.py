@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from monitor.errors import TailwatchError
 from monitor.stats.arrays import Floats
 from monitor.stats.dependence.conditional import ConditionalModel, fit_conditional
 from monitor.stats.dependence.filters import Residuals, check_symbol, filtered
-from monitor.stats.dependence.margins import FEWEST_EXCEEDANCES, Margin, fit_margin
+from monitor.stats.dependence.margins import FEWEST_EXCEEDANCES, fit_margin
 from monitor.stats.dependence.scenario import Scenario, default_driver, monthly_minima
 
 _DRAWS = 40_000
@@ -68,6 +69,11 @@ class StressStudy:
     history: pd.DataFrame = field(repr=False, compare=False)
     simulated: pd.DataFrame = field(repr=False, compare=False)
 
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario's fields and the results, without the two tables."""
+        results = ("driver", "driver_loss", "exceedances", "instruments", "book", "notes")
+        return vars(self.scenario) | {key: getattr(self, key) for key in results}
+
 
 def study_stress(
     returns: pd.DataFrame,
@@ -99,21 +105,19 @@ def study_stress(
     unbounded = np.array([margin.shape >= 1 for margin in model.margins])
     figures[np.ix_([0, 2], np.append(unbounded, unbounded[weights != 0].any()))] = np.nan
     columns = _estimates(figures, resampled)
-    risks = [
-        StressedRisk(mean, var, es, *_usual(fit_margin(past, scenario.level), scenario.confidence))
-        for (mean, var, es, _, _), past in zip(columns, history.T, strict=True)
-    ]
+    risks = [_risk(column, past, scenario) for column, past in zip(columns, history.T, strict=True)]
     instruments = tuple(
-        StressedInstrument(symbol, weight, kind, risk, column[3], column[4], line.c, line.d)
-        for symbol, weight, kind, risk, column, line in zip(
-            symbols,
-            weights.tolist(),
-            model.classes,
-            risks,
-            columns,
-            model.regressions,
-            strict=False,
+        StressedInstrument(
+            symbol=symbols[member],
+            weight=weights.item(member),
+            dependence=model.classes[member],
+            risk=risks[member],
+            a=columns[member][3],
+            b=columns[member][4],
+            c=line.c,
+            d=line.d,
         )
+        for member, line in enumerate(model.regressions)
     )
     rare = np.full(len(symbols), model.driver_loss(scenario.probability))
     return StressStudy(
@@ -188,11 +192,14 @@ def _estimates(figures: Floats, resampled: list[Floats]) -> list[list[Estimate]]
     ]
 
 
-def _usual(margin: Margin, confidence: float) -> tuple[float, float]:
-    """VaR and ES. The ES is a mean of quantiles, which covers the empirical part too."""
-    chances = (1 - confidence) * np.append(1, (np.arange(_DRAWS) + 0.5) / _DRAWS)
-    losses = margin.quantile(chances)
-    return float(losses[0]), float(losses[1:].mean()) if margin.shape < 1 else math.nan
+def _risk(estimates: list[Estimate], history: Floats, scenario: Scenario) -> StressedRisk:
+    """Adds the usual VaR and ES. The ES is a mean of quantiles, empirical ones included."""
+    margin = fit_margin(history, scenario.level)
+    shares = np.append(1, (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    losses = margin.quantile((1 - scenario.confidence) * shares)
+    usual_es = float(losses[1:].mean()) if margin.shape < 1 else math.nan
+    mean, var, es = estimates[:3]
+    return StressedRisk(mean, var, es, float(losses[0]), usual_es)
 
 
 def _notes(model: ConditionalModel, symbols: pd.Index) -> list[str]:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ class PairTail:
     count: int | None
     dependent: bool | None
     logistic: LogisticFit | None
-    windows: int
+    windows: int = 0
     rolling_lambda_mean: float = math.nan
     rolling_lambda_sd: float = math.nan
     rolling_lambda_last: float = math.nan
@@ -71,10 +72,19 @@ class DependenceStudy:
     margins: str
     level: float
     window: int
+    lags: Mapping[str, float]
     expected_in_tail: dict[str, float]
     pairs: tuple[PairTail, ...]
     notes: tuple[str, ...]
     residuals: pd.DataFrame = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the residuals, with "lambda" spelt as Python cannot spell it."""
+        pairs = [
+            {key.rstrip("_"): value for key, value in asdict(row).items()} for row in self.pairs
+        ]
+        rest = {key: value for key, value in vars(self).items() if key != "residuals"}
+        return rest | {"pairs": pairs}
 
     def strongest(self, count: int, tail: str | None = None) -> list[PairTail]:
         """The measured rows with the highest λ, in one tail or in any."""
@@ -89,7 +99,7 @@ def study_dependence(
     level: float = 0.95,
     filter: str = "garch",
     margins: str = "rank",
-    lags: Mapping[str, int] | None = None,
+    lags: Mapping[str, float] | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> DependenceStudy:
     """Study every pair of columns of `returns`. `progress` is told each share of the work done."""
@@ -104,33 +114,37 @@ def study_dependence(
         )
     logistic = _logistic_fits(table, measures, level)
     frechet = frechet_sides(table, margins)
-    rows = []
+    rows: list[PairTail] = []
     for pair, (a, b) in enumerate(zip(measures.first, measures.second, strict=True)):
         rolling = roll_pair(frechet[a], frechet[b], window, level)
-        for tail, name in enumerate(TAILS):
-            count = int(measures.count[pair, tail]) or None
-            row = PairTail(
+        rows += [
+            PairTail(
                 a=symbols[a],
                 b=symbols[b],
                 tail=name,
-                bars=int(measures.bars[pair]),
-                count=count,
-                dependent=bool(measures.dependent[pair, tail]) if count else None,
                 logistic=logistic.get((pair, tail)),
-                windows=rolling.ends.size,
-                **{key: getattr(measures, key).item(pair, tail) for key in _MEASURES},
+                **_whole_history(measures, pair, tail),
                 **_rolling_summary(rolling, tail),
             )
-            rows.append(row)
+            for tail, name in enumerate(TAILS)
+        ]
         progress(1 / measures.bars.size)
     in_tail = {
         "loss": expected_in_tail(table, level),
         "gain": expected_in_tail(-table, level),
         "independent": expected_if_independent(len(symbols), level),
     }
-    notes = (*residuals.notes, *_notes(measures, window))
     return DependenceStudy(
-        symbols, filter, margins, level, window, in_tail, tuple(rows), notes, residuals.frame
+        symbols=symbols,
+        filter=filter,
+        margins=margins,
+        level=level,
+        window=window,
+        lags=dict(lags or {}),
+        expected_in_tail=in_tail,
+        pairs=tuple(rows),
+        notes=(*residuals.notes, *_notes(measures, window)),
+        residuals=residuals.frame,
     )
 
 
@@ -163,12 +177,22 @@ def _logistic_fits(
     return fits
 
 
-def _rolling_summary(rolling: RollingPair, tail: int) -> dict[str, float]:
+def _whole_history(measures: PairMeasures, pair: int, tail: int) -> dict[str, Any]:
+    count = measures.count.item(pair, tail)
+    return {key: getattr(measures, key).item(pair, tail) for key in _MEASURES} | {
+        "bars": measures.bars.item(pair),
+        "count": count or None,
+        "dependent": measures.dependent.item(pair, tail) if count else None,
+    }
+
+
+def _rolling_summary(rolling: RollingPair, tail: int) -> dict[str, Any]:
     measured = ~np.isnan(rolling.lambda_[tail])
     if not measured.any():
         return {}
     index = rolling.lambda_[tail, measured]
     return {
+        "windows": index.size,
         "rolling_lambda_mean": float(index.mean()),
         "rolling_lambda_sd": float(index.std()),
         "rolling_lambda_last": float(rolling.lambda_[tail, -1]),

@@ -1,0 +1,98 @@
+"""A dependence study in tables and sentences, the same in the terminal and in the report."""
+
+import math
+from statistics import fmean
+
+from monitor.outputs.reports.exhibit import Exhibit, level, p_value
+from monitor.stats.dependence.pairs import TAILS
+from monitor.stats.dependence.survey import DependenceStudy, PairTail
+
+_MOST_ROWS = 24
+_TAIL_ORDER = (TAILS[0], TAILS[3], TAILS[1], TAILS[2])
+
+
+def pair_name(row: PairTail) -> str:
+    return f"{row.a} / {row.b}"
+
+
+def fixed(value: float, style: str = ".2f") -> str | None:
+    return None if math.isnan(value) else format(value, "z" + style)
+
+
+def exhibits(study: DependenceStudy) -> list[Exhibit]:
+    """Every row of a small study, and the strongest of a large one."""
+    rows, which = sorted(study.pairs, key=lambda row: _TAIL_ORDER.index(row.tail)), ""
+    if len(rows) > _MOST_ROWS:
+        rows = study.strongest(_MOST_ROWS)
+        which = f" (the {len(rows)} highest λ of {len(study.pairs):,})"
+    whole = Exhibit(
+        f"Whole history, beyond the {level(study.level)} quantile{which}",
+        ["Pair", "Tail", "λ", "Chi-bar ± se", "Chi", "q", "p", "Extreme\ncorr."],
+        [_whole_history(row) for row in rows],
+        "Chi is 0 where chi-bar is significantly below 1. q is the tail quotient correlation, "
+        "and a small p rejects tail independence.",
+    )
+    rolling = Exhibit(
+        f"Rolling windows of {study.window:,} bars",
+        ["Pair", "Tail", "Mean λ", "Its sd", "Last λ", "Mean q", "Test\nrejects"],
+        [_rolling(row) for row in rows],
+        "The last column is the share of windows in which p is below 0.05.",
+    )
+    return [whole, rolling] if any(row.windows for row in rows) else [whole]
+
+
+def headline(study: DependenceStudy) -> str:
+    row = study.strongest(1)[0]
+    first, second = row.tail.split("-")
+    return (
+        f"When {row.a} has one of its largest {level(round(1 - study.level, 9))} of "
+        f"{_plural(first)}, {row.b} has one of its largest {_plural(second)} "
+        f"{row.lambda_:.0%} of the time{': the closest link here' * (len(study.symbols) > 2)}."
+    )
+
+
+def findings(study: DependenceStudy) -> list[str]:
+    everything, in_tail = len(study.pairs), study.expected_in_tail
+    losses, gains = (study.strongest(everything, tail) for tail in _TAIL_ORDER[:2])
+    if not (losses and gains):
+        return []
+    return [
+        f"Mean λ is {fmean(row.lambda_ for row in losses):.2f} for joint losses and "
+        f"{fmean(row.lambda_ for row in gains):.2f} for joint gains; independence would give "
+        f"{1 - study.level:.2g}.",
+        f"Given that one of the {len(study.symbols)} is in its loss tail, {in_tail['loss']:.2f} "
+        f"are on average (gains: {in_tail['gain']:.2f}; if independent: "
+        f"{in_tail['independent']:.2f}).",
+        "Asymptotic dependence, which lasts however rare the move, is not rejected for "
+        f"{sum(bool(row.dependent) for row in losses):,} of {len(losses):,} pairs in losses "
+        f"and {sum(bool(row.dependent) for row in gains):,} in gains.",
+    ]
+
+
+def _plural(side: str) -> str:
+    return {"loss": "losses", "gain": "gains"}[side]
+
+
+def _whole_history(row: PairTail) -> list[str | None]:
+    measured = row.count is not None
+    return [
+        pair_name(row),
+        row.tail,
+        fixed(row.lambda_),
+        f"{row.chi_bar:z.2f} ± {row.chi_bar_se:.2f}" if measured else None,
+        fixed(row.chi),
+        fixed(row.quotient),
+        p_value(row.quotient_p) if measured else None,
+        fixed(row.logistic.correlation) if row.logistic else None,
+    ]
+
+
+def _rolling(row: PairTail) -> list[str | None]:
+    figures = (
+        row.rolling_lambda_mean,
+        row.rolling_lambda_sd,
+        row.rolling_lambda_last,
+        row.rolling_quotient_mean,
+    )
+    rejections = fixed(row.rolling_rejection_rate, ".0%")
+    return [pair_name(row), row.tail, *map(fixed, figures), rejections]

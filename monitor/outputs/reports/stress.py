@@ -1,0 +1,140 @@
+"""The stress report: the scenario's cost, then the evidence behind it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from monitor.outputs.reports import stress_tables as tables
+from monitor.outputs.reports.exhibit import Unit, level
+from monitor.outputs.reports.page import Page
+from monitor.outputs.reports.theme import BLUE, FAINT, MUTED, SERIES
+from monitor.stats.dependence.stress import StressStudy
+
+_MOST_SCATTERS = 6
+_DRAWS_SHOWN = 500
+_BARS_SHOWN = 3000
+
+_GLOSSARY = {
+    "asymptotically dependent": "Its losses keep pace with the driver's however rare they become, "
+    "as far as the data can tell.",
+    "positive": "It falls with the driver, but its own loss is less rare than the driver's.",
+    "near independent": "The driver's extremes say little about it.",
+    "negative": "It tends to gain when the driver has an extreme loss.",
+}
+
+
+def stress_report(study: StressStudy, unit: Unit, bar: str, notes: Sequence[str] = ()) -> Page:
+    """`notes` say how the prices were read."""
+    scenario, times, book = study.scenario, study.history.index, study.book
+    rows = f"monthly minima of {bar} bars" if scenario.monthly else f"bars of {bar}"
+    page = Page(
+        f"Conditional stress: a rare loss of {study.driver}",
+        f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d} · {len(times):,} {rows} · "
+        f"Heffernan-Tawn model on {scenario.margins.title()} margins",
+    )
+    page.callout(tables.headline(study, unit), tables.findings(study, unit))
+    page.facts(
+        {
+            "Driver's loss, at least": unit.amount(study.driver_loss),
+            "Book's mean loss": unit.amount(book.mean.value),
+            f"Book's {level(scenario.confidence)} VaR": unit.amount(book.var.value),
+            f"Book's {level(scenario.confidence)} ES": unit.amount(book.es.value),
+            "Book's usual ES": unit.amount(book.usual_es),
+        }
+    )
+    risks, lines = tables.exhibits(study, unit)
+    page.section("Losses")
+    page.figure(_risk_chart(study, unit), "ES in the scenario, and as usual")
+    page.heading(risks.title)
+    page.table(risks.columns, risks.rows, risks.caption)
+    page.section("Dependence")
+    page.heading(lines.title)
+    page.table(lines.columns, lines.rows, lines.caption, labels=2)
+    page.heading("History and simulation")
+    page.prose("The simulated losses should carry on from the history beyond the dotted line.")
+    shown = [each.symbol for each in tables.worst_first(study) if each.dependence][:_MOST_SCATTERS]
+    for symbol in shown:
+        page.figure(_scatter(study, symbol, unit), symbol, half=len(shown) > 1)
+    page.section("Method and data")
+    page.prose(*_method(study, unit), *notes, *study.notes)
+    page.table(["Class", "Meaning"], _GLOSSARY.items(), labels=2)
+    return page
+
+
+def _method(study: StressStudy, unit: Unit) -> list[str]:
+    scenario = study.scenario
+    scale = {
+        "garch": "History is AR(1)-GARCH(1,1) residuals, put back at the latest volatility.",
+        "raw": "History is unfiltered.",
+    }
+    sentences = [
+        f"Each loss is minus a {unit.name}, and the book's is their weighted sum. "
+        f"{scale[scenario.filter]} Beyond their {level(scenario.level)} quantile losses are "
+        "generalised Pareto; gains are empirical, so a short position never loses more than it "
+        "would have on its worst bar."
+    ]
+    if scenario.weights:
+        held = ", ".join(f"{symbol} {weight:g}" for symbol, weight in scenario.weights.items())
+        sentences.append(f"Weights: {held}.")
+    if scenario.bootstrap:
+        sentences.append(
+            f"Intervals come from {scenario.bootstrap} refits of the margins and the dependence. "
+            "They take the thresholds and the volatility as known."
+        )
+    return sentences + [
+        f"{key} is moved on by {days:g} day(s)." for key, days in scenario.lags.items()
+    ]
+
+
+def _risk_chart(study: StressStudy, unit: Unit) -> go.Figure:
+    names, risks = zip(*tables.named_risks(study), strict=True)
+    figures = [(risk.es.value, risk.es.low, risk.es.high, risk.usual_es) for risk in risks]
+    es, low, high, usual = np.array(figures).T * unit.factor
+    hover = "%{y}: %{x:.3g}"
+    figure = go.Figure()
+    figure.add_scatter(
+        x=es,
+        y=names,
+        name="in the scenario" + ", with its 95% interval" * bool(study.scenario.bootstrap),
+        mode="markers",
+        marker={"color": BLUE, "size": 9},
+        error_x={"array": high - es, "arrayminus": es - low, "width": 0, "thickness": 1.5},
+        hovertemplate=hover,
+    )
+    marker = {"color": MUTED, "size": 8, "symbol": "circle-open"}
+    figure.add_scatter(
+        x=usual, y=names, name="usual", mode="markers", marker=marker, hovertemplate=hover
+    )
+    return figure.update_layout(
+        xaxis={
+            "title": "Expected shortfall",
+            "rangemode": "tozero",
+            "ticksuffix": "%" * unit.percent,
+        },
+        yaxis={"type": "category", "range": [len(names) - 0.5, -0.5], "dtick": 1},
+        height=max(220, 100 + 19 * len(names)),
+    )
+
+
+def _scatter(study: StressStudy, symbol: str, unit: Unit) -> go.Figure:
+    pair = [study.driver, symbol]
+    history = study.history[pair].dropna().sort_values(study.driver).to_numpy()
+    # The body is thinned; the driver's extremes, which the model is fitted to, are all kept.
+    body, tail = history[: -study.exceedances], history[-study.exceedances :]
+    history = np.concatenate([body[:: len(body) // _BARS_SHOWN + 1], tail])
+    step = len(study.simulated) // _DRAWS_SHOWN
+    simulated = study.simulated[pair].to_numpy()[step // 2 :: step]
+    figure = go.Figure()
+    for name, points, colour in (("history", history, FAINT), ("simulated", simulated, SERIES[1])):
+        x, y = (points * unit.factor).astype(np.float32).T
+        marker = {"color": colour, "size": 4, "opacity": 0.6}
+        figure.add_scatter(x=x, y=y, name=name, mode="markers", marker=marker)
+    figure.add_vline(
+        study.driver_loss * unit.factor, line={"color": MUTED, "dash": "dot", "width": 1}
+    )
+    axis = {"ticksuffix": "%" * unit.percent, "hoverformat": ".3g"}
+    return figure.update_layout(
+        xaxis=axis | {"title": f"Loss of {study.driver}"},
+        yaxis=axis | {"title": f"Loss of {symbol}"},
+    )

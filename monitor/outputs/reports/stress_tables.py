@@ -1,0 +1,95 @@
+"""A stress study in tables and sentences, the same in the terminal and in the report."""
+
+from collections import Counter
+
+import numpy as np
+
+from monitor.outputs.reports.dependence_tables import fixed
+from monitor.outputs.reports.exhibit import Exhibit, Unit, level
+from monitor.stats.dependence.stress import Estimate, StressedInstrument, StressedRisk, StressStudy
+
+
+def worst_first(study: StressStudy) -> list[StressedInstrument]:
+    """The instruments other than the driver, by their mean loss in the scenario."""
+    others = [each for each in study.instruments if each.symbol != study.driver]
+    return sorted(others, key=lambda each: -np.nan_to_num(each.risk.mean.value, nan=-np.inf))
+
+
+def named_risks(study: StressStudy) -> list[tuple[str, StressedRisk]]:
+    """The book, the driver, then the rest."""
+    own = next(each.risk for each in study.instruments if each.symbol == study.driver)
+    rest = [(each.symbol, each.risk) for each in worst_first(study)]
+    return [("The book", study.book), (f"{study.driver} (driver)", own), *rest]
+
+
+def exhibits(study: StressStudy, unit: Unit) -> list[Exhibit]:
+    scenario = study.scenario
+    intervals = " (95% interval)" * bool(scenario.bootstrap)
+    risks = Exhibit(
+        f"Losses{' in %' * unit.percent} at {level(scenario.confidence)} confidence, given the "
+        f"fall of {study.driver}",
+        ["", "Mean", f"VaR{intervals}", f"ES{intervals}", "Usual\nVaR", "Usual\nES"],
+        [[name, *_risk_cells(risk, unit)] for name, risk in named_risks(study)],
+        "A negative loss is a gain. The usual figures assume nothing about the driver.",
+    )
+    shifts = ["c", "d"] * (scenario.margins == "gumbel")
+    lines = Exhibit(
+        f"Dependence on {study.driver}, from its {study.exceedances:,} largest losses",
+        ["", "Class", f"a{intervals}", f"b{intervals}", *shifts],
+        [
+            [each.symbol, each.dependence, _bracketed(each.a), _bracketed(each.b)]
+            + [fixed(getattr(each, name)) for name in shifts]
+            for each in worst_first(study)
+        ],
+        "a is how much of the driver's move an instrument follows, and b how its spread grows.",
+    )
+    return [risks, lines]
+
+
+def headline(study: StressStudy, unit: Unit) -> str:
+    scenario, book = study.scenario, study.book
+    when = "in the next bar" if scenario.filter == "garch" else "in a bar"
+    when = "on a month's worst bar" if scenario.monthly else when
+    return (
+        f"If {study.driver} loses {unit.amount(study.driver_loss)} or more {when} (a "
+        f"1-in-{1 / scenario.probability:,.0f} event), the book's {level(scenario.confidence)} VaR "
+        f"is {unit.amount(book.var.value)} and its ES {unit.amount(book.es.value) or 'infinite'}."
+    )
+
+
+def findings(study: StressStudy, unit: Unit) -> list[str]:
+    scenario, others = study.scenario, worst_first(study)
+    classes = Counter(each.dependence for each in others if each.dependence)
+    held = "the given weights" if scenario.weights else "equal weights, the driver included"
+    sentences = [
+        f"The book holds {held}. Its usual VaR is {unit.amount(study.book.usual_var) or 'unknown'}.",
+        "Dependence on the driver: "
+        + ", ".join(f"{count} {kind}" for kind, count in classes.most_common())
+        + ".",
+    ]
+    if len(others) > 1 and (mean := unit.amount(others[0].risk.mean.value)):
+        sentences.append(f"{others[0].symbol} is hit hardest, with a mean loss of {mean}.")
+    if scenario.monthly:
+        sentences.append(
+            "Each instrument's worst bar of a month may be another, so the book's figures are an "
+            "upper bound for long positions and say nothing of short ones."
+        )
+    if scenario.driver is None and len(others) > 1:
+        sentences.append(f"{study.driver} is the driver since it moves most with the rest.")
+    return sentences
+
+
+def _risk_cells(risk: StressedRisk, unit: Unit) -> list[str | None]:
+    # One number of decimals for the row, so that an interval lines up with its estimate.
+    size = abs(np.nan_to_num(risk.var.value)) * unit.factor
+    style = f".{max(2, 1 - int(np.floor(np.log10(size or 1))))}f"
+    mean, var, es = (
+        fixed(value * unit.factor, style)
+        for value in (risk.mean.value, risk.usual_var, risk.usual_es)
+    )
+    return [mean, *(_bracketed(each, unit.factor, style) for each in (risk.var, risk.es)), var, es]
+
+
+def _bracketed(estimate: Estimate, factor: int = 1, style: str = ".2f") -> str | None:
+    value, low, high = (fixed(each * factor, style) for each in vars(estimate).values())
+    return f"{value} ({low}, {high})" if low else value
