@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from monitor.config.section import bar_seconds
+from monitor.config.settings import Settings
 from monitor.engine.books.book import Book
 from monitor.engine.books.events import BookForecast
 from monitor.engine.books.group import Group
@@ -60,6 +61,12 @@ def books(board: Board) -> dict[str, Book]:
 def groups(board: Board) -> dict[str, Group]:
     desks = [share.desk for share in board.shares if share.desk and share.loaded]
     return {name: group for desk in desks for name, group in desk.groups.items()}
+
+
+def absolute(settings: Settings, symbols: Iterable[str]) -> frozenset[str]:
+    """Those of the symbols whose returns are price changes, not ratios."""
+    own, usual = settings.instruments, settings.returns
+    return frozenset(name for name in symbols if own.get(name, {}).get("returns", usual) != "log")
 
 
 def book_health(book: Book) -> list[Health]:

@@ -5,6 +5,7 @@ import math
 import time
 from collections import ChainMap, Counter
 from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import asdict
 from operator import attrgetter
 from typing import Any, TypeVar, get_args
 
@@ -18,7 +19,8 @@ from monitor.events import Severity, moment
 from monitor.outputs import readings
 from monitor.outputs.board import Board
 from monitor.outputs.live.recorder import Recorder
-from monitor.stats.backtests.zones import ZONES
+from monitor.stats.backtests.rolling import Health
+from monitor.stats.backtests.zones import ZONES, Zone
 
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -84,7 +86,7 @@ class Api:
         return _summary(instrument, series) | {
             "health": [
                 {"side": side, "confidence": level, "calibration": calibration[slot]}
-                | _fields(series.health.get(slot))
+                | asdict(series.health.get(slot))
                 for slot, (side, level) in enumerate(series.slots)
             ],
             "history": self._recorder.history(symbol, series.name),
@@ -102,7 +104,7 @@ class Api:
         levels = zip(book.plan.levels, readings.book_health(book), strict=False)
         return _book_summary(book) | {
             "forecast": book.last,
-            "health": [{"confidence": level} | _fields(health) for level, health in levels],
+            "health": [{"confidence": level} | asdict(health) for level, health in levels],
             "stresses": book.stresses,
             "history": self._recorder.history(book.plan.name),
         }
@@ -117,6 +119,7 @@ class Api:
         return {
             "name": group.plan.name,
             "members": group.plan.members,
+            "absolute": sorted(readings.absolute(self._board.settings, group.plan.members)),
             "dependence": group.last,
             "stresses": group.stresses,
         }
@@ -149,15 +152,16 @@ def _riskiness(series: Series) -> float:
 
 def _summary(instrument: Instrument, series: Series) -> Json:
     levels = series.settings.levels
-    zones = [series.health.get(slot).zone for slot in range(len(series.slots))]
+    health = [series.health.get(slot) for slot in range(len(series.slots))]
+    confidence = levels[readings.headline(levels)]
     return {
         "symbol": series.symbol,
         "bar": series.name,
         "price": instrument.price,
         "quiet": readings.is_quiet(instrument, time.time()),
         "stale": readings.is_stale(series.last, time.time()),
-        "confidence": levels[readings.headline(levels)],
-        "zone": max(zones, key=ZONES.index),
+        "confidence": confidence,
+        "zone": _zone(health, levels * 2, confidence),
         "rank_by": _riskiness(series),
         "forecast": series.last,
     }
@@ -166,14 +170,13 @@ def _summary(instrument: Instrument, series: Series) -> Json:
 def _book_summary(book: Book) -> Json:
     last, plan = book.last, book.plan
     risk = last.at(plan.confidence) if last and last.risk else None
-    zones = [health.zone for health in readings.book_health(book)]
     return {
         "name": plan.name,
         "bar": plan.bar,
         "currency": book.settings.currency,
         "confidence": plan.confidence,
         "status": last.status if last else "warming",
-        "zone": max(zones, key=ZONES.index, default=None),
+        "zone": _zone(readings.book_health(book), plan.levels, plan.confidence),
         "pnl": last and last.pnl,
         "var": risk and risk.var,
         "es": risk and risk.es,
@@ -183,8 +186,11 @@ def _book_summary(book: Book) -> Json:
     }
 
 
-def _fields(result: Any) -> Json:
-    return {name: getattr(result, name) for name in result.__slots__}
+def _zone(health: list[Health], levels: tuple[float, ...], shown: float) -> Zone | None:
+    """The worst light at the level shown, or red at any. One of eight is often yellow by chance."""
+    slots = zip(health, levels, strict=False)
+    zones = [slot.zone for slot, level in slots if level == shown or slot.zone == "red"]
+    return max(zones, key=ZONES.index, default=None)
 
 
 def _required(request: web.Request, name: str) -> str:

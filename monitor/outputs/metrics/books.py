@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from monitor.config.section import bar_seconds
 from monitor.engine.books.book import Book
 from monitor.engine.books.events import BookForecast, PositionRisk
 from monitor.outputs.metrics.family import NOTHING, Family, Labels, Samples, each, one
@@ -92,6 +93,7 @@ BOOKS: list[Family[BookView]] = [
         "Bars that lost more than VaR.",
         lambda v: (v.slots, list(v.book.breach_counts)),
     ),
+    Family("book_bar_rate", "Bars a second.", lambda v: one(1 / bar_seconds(v.book.plan.bar))),
     zone_family("book_"),
     *backtest_families("book_"),
     Family("book_red_zone_p_value", "As tailwatch_red_zone_p_value, for a book.", _red),

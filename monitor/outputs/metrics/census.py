@@ -34,6 +34,7 @@ class Tally:
     outside_hours: int = 0
     refits: int = 0
     failed_refits: int = 0
+    bar_rate: float = 0.0
     newest: float = -math.inf
     statuses: Counter[str] = field(default_factory=Counter)
     zones: Counter[str] = field(default_factory=Counter)
@@ -82,6 +83,7 @@ class Census:
 
     def _count_series(self, series: Series, tally: Tally, exported: bool) -> None:
         last, levels = series.last, series.settings.levels
+        tally.bar_rate += 1 / series.length
         tally.refits += series.model.refits
         tally.failed_refits += series.model.failed_refits
         tally.statuses[last.status if last else "warming"] += 1
@@ -114,6 +116,7 @@ TALLIES: list[Family[Tally]] = [
         "Models that are not stale, by their worst traffic light.",
         lambda t: (each("zone", ZONES), [t.zones[zone] for zone in ZONES]),
     ),
+    Family("bar_rate", "Bars a second while every market is open.", lambda t: one(t.bar_rate)),
     Family("refits_total", "Refits attempted.", lambda t: one(t.refits)),
     Family("refits_failed_total", "Refits that failed.", lambda t: one(t.failed_refits)),
     Family(

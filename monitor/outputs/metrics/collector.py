@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -26,6 +27,7 @@ class BoardCollector(Collector):
     def __init__(self, board: Board) -> None:
         self._board = board
         self._process = ProcessCollector(registry=None)
+        self._shortest_bar = cache(lambda symbol: board.settings.instrument(symbol).bars[0])
 
     def collect(self) -> Iterator[Metric]:
         """For a prometheus-client registry. It takes one go, on the engines' thread."""
@@ -63,9 +65,19 @@ class BoardCollector(Collector):
             for share in board.shares
         ]
         yield worker.SHARES, shares, _MANY
-        yield worker.PAGES, [worker.PageView(page) for page in readings.pages(board.shares)], _MANY
+        yield from self._page_tables()
         yield from self._instrument_tables(now)
         yield from self._desk_tables(now)
+
+    def _page_tables(self) -> Iterator[_Table]:
+        """The rules judge an event's age by its bar, so a symbol's alert is always given one."""
+        views = []
+        for some in readings.slices(readings.pages(self._board.shares), _MANY):
+            for page in some:
+                bar = page.bar or (page.symbol and self._shortest_bar(page.symbol))
+                views.append(worker.view_page(page, bar))
+            yield _PAUSE
+        yield worker.PAGES, views, _MANY
 
     def _instrument_tables(self, now: float) -> Iterator[_Table]:
         settings = self._board.settings.metrics

@@ -8,6 +8,7 @@ from monitor.config.settings import Settings
 from monitor.engine.books.events import Dependence, Stress, StressedMember, TailMeasures
 from monitor.engine.books.group import Group
 from monitor.events import SIDES
+from monitor.outputs import readings
 from monitor.outputs.metrics.family import NOTHING, Family, Labels, Samples, each, one
 
 _MEASURES = ("var", "es")
@@ -50,11 +51,7 @@ def view_tails(last: Dependence, max_pairs: int) -> Iterator[TailView]:
 def view_stress(stress: Stress, settings: Settings) -> StressView:
     most = settings.metrics.max_positions
     members = heapq.nlargest(most, stress.members, key=lambda m: max(m.long.es, m.short.es))
-    absolute = frozenset(
-        member.symbol
-        for member in members
-        if settings.instruments.get(member.symbol, {}).get("returns", settings.returns) != "log"
-    )
+    absolute = readings.absolute(settings, (member.symbol for member in members))
     labels = Labels(
         group=stress.group, book=stress.book, driver=stress.driver, driver_side=stress.side
     )

@@ -36,14 +36,13 @@ class ShareView:
 
 @dataclass(frozen=True, slots=True)
 class PageView:
+    labels: Labels
     alert: Alert
 
-    @property
-    def labels(self) -> Labels:
-        a = self.alert
-        return Labels(
-            kind=a.kind, symbol=a.symbol, group=a.group, book=a.book, bar=a.bar, side=a.side
-        )
+
+def view_page(alert: Alert, bar: str | None) -> PageView:
+    subject = {"symbol": alert.symbol, "group": alert.group, "book": alert.book}
+    return PageView(Labels(kind=alert.kind, **subject, bar=bar, side=alert.side), alert)
 
 
 def _rejections(view: BoardView) -> Samples:

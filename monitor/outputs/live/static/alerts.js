@@ -13,16 +13,16 @@ export function showAlerts({ alerts }) {
   show("alerts", alerts.length ? [...highest.values()].map(entry) : empty("No alerts."));
 }
 
-function entry({ kind, severity, symbol, book, group, ts, message }) {
-  const when = format.moment(ts);
-  const today = ts.slice(0, 10) === new Date().toISOString().slice(0, 10);
+function entry({ kind, severity, symbol, book, group, bar, ts, message }) {
+  const when = symbol && kind !== "zone_change" ? format.moment(ts) : format.barEnd(ts, bar);
+  const today = when.startsWith(`${new Date().toISOString().slice(0, 10)} `);
   return el(
     `div.alert.${severity}`,
     el(
       "div.row",
       tag(kind.replaceAll("_", " "), severity, severity),
       name(symbol ?? book ?? group ?? ""),
-      el("time.note.push", { datetime: ts, title: `${when} UTC` }, today ? ts.slice(11, 19) : when.slice(0, 16)),
+      el("time.note.push", { datetime: ts, title: ts }, today ? ts.slice(11, 19) : when.slice(0, 16)),
     ),
     el("p", message),
   );

@@ -1,4 +1,4 @@
-// Books, their limits, and one book's positions and stress.
+// Books, their limits, and one book's positions.
 
 import { choice, el, empty, figure, light, meter, name, row, show, statusTag, table, tag } from "./dom.js";
 import * as format from "./format.js";
@@ -53,27 +53,17 @@ function limit({ measure, limit: most, utilisation }, warnAt) {
   );
 }
 
-function details({ forecast, stresses }) {
+function details({ forecast }) {
   if (!forecast) return null;
   // A position of unknown risk comes first, so that the cut never hides it.
   const size = ({ es }) => Math.abs(es ?? Number.MAX_VALUE);
   const positions = [...forecast.positions].sort((a, b) => size(b) - size(a));
   const more = positions.length - MOST_POSITIONS;
-  return [
-    el(
-      "div.detail",
-      el("h3", "Where the ES comes from"),
-      table(["Position", "Value", "ES", "Share"], positions.slice(0, MOST_POSITIONS).map(position)),
-      more > 0 && el("p.note", `and ${format.count(more)} smaller positions`),
-    ),
-    stresses.length > 0 &&
-      el(
-        "div.detail",
-        el("h3", `The book's loss if a driver has a 1-in-${format.count(1 / stresses[0].probability)} move`),
-        table(["Driver", "Mean", "VaR", "ES"], stresses.map(stress)),
-        el("p.note", `As of ${format.moment(stresses[0].as_of)}. A negative loss is a gain.`),
-      ),
-  ];
+  return el(
+    "div.detail",
+    table(["Position", "Value", "ES", "Share of ES"], positions.slice(0, MOST_POSITIONS).map(position)),
+    more > 0 && el("p.note", `and ${format.count(more)} smaller positions`),
+  );
 }
 
 function position({ symbol, value, es, es_share: share, flag }) {
@@ -83,9 +73,4 @@ function position({ symbol, value, es, es_share: share, flag }) {
     format.money(es),
     el("div.row", format.percent(share), meter(share, "blue")),
   ]);
-}
-
-function stress({ driver, side, loss }) {
-  const move = el("span.note", side === "long" ? "falls" : "rises");
-  return row([el("div.row", name(driver), move), ...[loss?.mean, loss?.var, loss?.es].map(format.money)]);
 }

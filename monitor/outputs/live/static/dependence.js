@@ -8,9 +8,9 @@ const MOST_WITH_NAMES = 20;
 // An event has each pair once. The cell across the diagonal swaps the two members' parts.
 const MIRRORED = { "loss-gain": "gain-loss" };
 const STORIES = {
-  "loss-loss": "one has an extreme fall when the other does",
-  "gain-gain": "one has an extreme rise when the other does",
-  "loss-gain": "the column has an extreme rise when the row has such a fall",
+  "loss-loss": "falls when the row does",
+  "gain-gain": "rises when the row does",
+  "loss-gain": "rises when the row falls",
 };
 
 export function showDependence({ groups, configured }, group, tail) {
@@ -27,8 +27,8 @@ export function showDependence({ groups, configured }, group, tail) {
     heatMap(dependence, tail),
     el(
       "p.note",
-      `${group.name}: the chance that ${STORIES[tail]} (the worst ${format.level(1 - level)} of `,
-      `${format.count(observations)} bars). Outlined pairs are tail dependent.`,
+      `${group.name}: how often the column ${STORIES[tail]} (${format.level(1 - level)} tails of `,
+      `${format.count(observations)} bars). Outlined: tail dependent.`,
       missing.length > 0 && el("span.toned.yellow", ` Missing: ${missing.join(", ")}.`),
     ),
   );

@@ -34,6 +34,11 @@ export function moment(iso) {
   return time === "00:00:00" ? day : `${day} ${time}`;
 }
 
+/** A daily bar ends at midnight, and goes by the name of the day before it. */
+export function barEnd(iso, bar) {
+  return bar === "1d" ? new Date(Date.parse(iso) - 1).toISOString().slice(0, 10) : moment(iso);
+}
+
 export function span(seconds) {
   if (seconds < 120) return `${Math.round(seconds)} s`;
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;

@@ -5,6 +5,7 @@ import { showBooks } from "./books.js";
 import { showDependence } from "./dependence.js";
 import { byId, show } from "./dom.js";
 import { showInstruments } from "./instruments.js";
+import { showStress } from "./stress.js";
 import { showSubject } from "./subject.js";
 import { showOffline, showVitals } from "./vitals.js";
 
@@ -58,6 +59,7 @@ function render({ status, listing, books, groups, alerts, book, group, subject }
   const replaying = showVitals(status, listing);
   showInstruments(listing, chosen, replaying);
   showBooks(books, book, chosen);
+  showStress(book, group);
   showDependence(groups, group, byId("tail").value);
   showAlerts(alerts);
   showSubject(subject);

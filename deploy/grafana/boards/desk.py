@@ -1,0 +1,109 @@
+"""The desk overview."""
+
+from deploy.grafana.panels import (
+    LIMIT,
+    NONE_IS_GOOD,
+    board,
+    figure,
+    lines,
+    listing,
+    ranking,
+    variable,
+)
+
+_BOOK = 'book=~"$book"'
+_LEVEL = 'confidence="$confidence"'
+_FIRING = 'ALERTS{alertname=~"Tailwatch.*", alertstate="firing"'
+
+DASHBOARD = board(
+    "desk",
+    "Desk overview",
+    "Books against their limits, the riskiest instruments, and what is firing.",
+    [
+        variable("book", "tailwatch_book_stale", many=True),
+        variable("bar", "tailwatch_forecast_status"),
+        variable("confidence", "tailwatch_breaches_total", "0.99"),
+    ],
+    [
+        figure(
+            "Pages firing",
+            "Critical alerts now.",
+            f'count({_FIRING}, severity="critical"}}) or vector(0)',
+            steps=NONE_IS_GOOD,
+        ),
+        figure(
+            "Highest limit use",
+            "Over the chosen books' VaR and ES limits.",
+            f"max(tailwatch_book_limit_utilisation_ratio{{{_BOOK}}})",
+            "percentunit",
+            LIMIT,
+        ),
+        figure(
+            "Uncovered positions",
+            "Positions whose risk is unknown, and so in no total.",
+            f"sum(max by (book) (tailwatch_book_uncovered_positions{{{_BOOK}}}))",
+            steps=NONE_IS_GOOD,
+        ),
+        figure("Symbols", "Over all workers.", "sum(max by (partition) (tailwatch_instruments))"),
+        figure(
+            "Quiet symbols",
+            "Symbols whose feed has stopped.",
+            "sum(max by (partition) (tailwatch_instruments_quiet))",
+            steps=NONE_IS_GOOD,
+        ),
+        figure(
+            "Models in the red",
+            "On a large desk a few are red by chance.",
+            'sum(max by (partition) (tailwatch_models_in_zone{zone="red"}))',
+        ),
+        ranking(
+            "Limits",
+            "The share of each limit that is used.",
+            {
+                "{{book}} {{measure}}": f"max by (book, measure) (tailwatch_book_limit_utilisation_ratio{{{_BOOK}}})"
+            },
+            "percentunit",
+            LIMIT,
+        ).max(1.25),
+        listing(
+            "Alerts firing",
+            "The watchdog is always here. See the runbook for the others.",
+            f"max by (alertname, severity, symbol, group, book) ({_FIRING}}})",
+            "none",
+            None,
+        ),
+        lines(
+            "Books: P&L against VaR and ES",
+            "In each book's currency. The P&L is of the last bar before each scrape.",
+            {
+                "{{book}} P&L, {{currency}}": f"max by (book, currency) (tailwatch_book_pnl{{{_BOOK}}})",
+                "{{book}} VaR": f"-max by (book) (tailwatch_book_var{{{_BOOK}, {_LEVEL}}})",
+                "{{book}} ES": f"-max by (book) (tailwatch_book_es{{{_BOOK}, {_LEVEL}}})",
+            },
+            "short",
+        ),
+        lines(
+            "Limit use over time",
+            "Above 100% a book is over its limit.",
+            {
+                "{{book}} {{measure}}": f"max by (book, measure) (tailwatch_book_limit_utilisation_ratio{{{_BOOK}}})"
+            },
+            "percentunit",
+        ),
+        ranking(
+            "Riskiest instruments",
+            "The next bar's ES on the riskier side, for log returns.",
+            {
+                "{{symbol}}": f'topk(10, max by (symbol) (tailwatch_es_ratio{{bar="$bar", {_LEVEL}}}))'
+            },
+            "percentunit",
+        ),
+        listing(
+            "Where the ES comes from",
+            "Each position's part of its book's ES. A hedge's is negative.",
+            f"sort_desc(topk(20, max by (book, symbol, currency) (tailwatch_position_es{{{_BOOK}}})))",
+            "short",
+            "ES",
+        ),
+    ],
+)

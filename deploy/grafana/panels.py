@@ -1,0 +1,155 @@
+"""The few kinds of panel and variable that the dashboards are made of."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from grafana_foundation_sdk.builders import (
+    bargauge,
+    common,
+    dashboard,
+    prometheus,
+    stat,
+    statetimeline,
+    table,
+    timeseries,
+)
+from grafana_foundation_sdk.models import common as options
+from grafana_foundation_sdk.models import dashboard as models
+from grafana_foundation_sdk.models.prometheus import PromQueryFormat
+
+# A colour from each value upwards. The first has no lower end.
+Steps = Sequence[tuple[float | None, str]]
+# Each query, by its legend.
+Queries = dict[str, str]
+
+PLAIN: Steps = ((None, "blue"),)
+NONE_IS_GOOD: Steps = ((None, "green"), (1, "red"))
+LIMIT: Steps = ((None, "green"), (0.9, "yellow"), (1, "red"))
+ZONES = (("green", "green"), ("yellow", "yellow"), ("red", "red"))
+STATUSES = (("warming", "blue"), ("live", "green"), ("degraded", "yellow"))
+
+_SOURCE = models.DataSourceRef(type_val="prometheus", uid="${datasource}")
+
+
+def board(uid: str, title: str, description: str, variables: list[Any], panels: list[Any]) -> Any:
+    source = dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
+    others = dashboard.DashboardLink("Tailwatch").type(models.DashboardLinkType.DASHBOARDS)
+    built = (
+        dashboard.Dashboard(f"Tailwatch / {title}")
+        .uid(f"tailwatch-{uid}")
+        .description(description)
+        .tags(["tailwatch"])
+        .timezone("utc")
+        .time("now-30m", "now")
+        .refresh("10s")
+        .tooltip(models.DashboardCursorSync.CROSSHAIR)
+        .link(others.tags(["tailwatch"]).keep_time(True))
+        .variables([source, *variables])
+    )
+    for number, panel in enumerate(panels, 1):
+        built.with_panel(panel.id(number))
+    return built.build()
+
+
+def variable(name: str, series: str, first: str | None = None, many: bool = False) -> Any:
+    """Offers the values of the label `name`."""
+    built = (
+        dashboard.QueryVariable(name)
+        .label(name.capitalize())
+        .datasource(_SOURCE)
+        .query(f"label_values({series}, {name})")
+        .refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(models.VariableSort.ALPHABETICAL_ASC)
+    )
+    if many:
+        built.multi(True).include_all(True).all_value(".*")
+        return built.current(models.VariableOption(text="All", value="$__all"))
+    return built.current(models.VariableOption(text=first, value=first)) if first else built
+
+
+def figure(title: str, about: str, query: str, unit: str = "short", steps: Steps = PLAIN) -> Any:
+    panel = _panel(stat.Panel(), title, about, unit, 4, 4).with_target(_query(query).instant())
+    return (
+        _coloured(panel, steps).reduce_options(_newest()).graph_mode(options.BigValueGraphMode.NONE)
+    )
+
+
+def lines(title: str, about: str, queries: Queries, unit: str, width: int = 12) -> Any:
+    panel = _panel(timeseries.Panel(), title, about, unit, width, 8)
+    for letter, (legend, query) in zip("ABCDEF", queries.items(), strict=False):
+        panel.with_target(_query(query).ref_id(letter).legend_format(legend).range())
+    legend = common.VizLegendOptions().show_legend(True).placement(options.LegendPlacement.BOTTOM)
+    tooltip = common.VizTooltipOptions().mode(options.TooltipDisplayMode.MULTI)
+    return panel.legend(legend.display_mode(options.LegendDisplayMode.LIST)).tooltip(tooltip)
+
+
+def ranking(title: str, about: str, queries: Queries, unit: str, steps: Steps = PLAIN) -> Any:
+    ((legend, query),) = queries.items()
+    panel = _panel(bargauge.Panel(), title, about, unit, 12, 8)
+    panel.with_target(_query(f"sort_desc({query})").legend_format(legend).instant())
+    panel.orientation(options.VizOrientation.HORIZONTAL).reduce_options(_newest())
+    return _coloured(panel, steps).display_mode(options.BarGaugeDisplayMode.BASIC).min(0)
+
+
+def timeline(title: str, about: str, queries: Queries, states: Sequence[tuple[str, str]]) -> Any:
+    """`states` are the name and colour of the values 0, 1 and so on."""
+    ((legend, query),) = queries.items()
+    panel = _panel(statetimeline.Panel(), title, about, "none", 12, 8)
+    named = {
+        str(value): models.ValueMappingResult(text=text, color=colour, index=value)
+        for value, (text, colour) in enumerate(states)
+    }
+    panel.with_target(_query(query).legend_format(legend).range())
+    return panel.mappings([models.ValueMap(named)]).merge_values(True)
+
+
+def listing(title: str, about: str, query: str, unit: str, heading: str | None) -> Any:
+    """A row for each series. Without a heading, the value is left out."""
+    hidden = {"Time": True, "Value": heading is None}
+    arranged = {"excludeByName": hidden, "renameByName": {"Value": heading or ""}}
+    panel = _table(title, about, query, unit)
+    return panel.with_transformation(models.DataTransformerConfig("organize", options=arranged))
+
+
+def heat_map(title: str, about: str, query: str) -> Any:
+    """Of a query by the labels a and b, whose values run from 0 to 1."""
+    matrix = {"rowField": "a", "columnField": "b", "valueField": "Value", "emptyValue": "null"}
+    shaded = models.DynamicConfigValue("custom.cellOptions", {"type": "color-background"})
+    steps = ((None, "transparent"), (0.2, "super-light-blue"), (0.4, "blue"), (0.6, "dark-blue"))
+    return (
+        _coloured(_table(title, about, query, "none"), steps)
+        .with_transformation(models.DataTransformerConfig("groupingToMatrix", options=matrix))
+        .override_by_field_type("number", [shaded])
+        .decimals(2)
+    )
+
+
+def _table(title: str, about: str, query: str, unit: str) -> Any:
+    target = _query(query).instant().format(PromQueryFormat.TABLE)
+    return _panel(table.Panel(), title, about, unit, 12, 8).with_target(target)
+
+
+def _panel(panel: Any, title: str, about: str, unit: str, width: int, height: int) -> Any:
+    return (
+        panel.title(title)
+        .description(about)
+        .datasource(_SOURCE)
+        .unit(unit)
+        .span(width)
+        .height(height)
+    )
+
+
+def _query(expression: str) -> Any:
+    return prometheus.Dataquery().datasource(_SOURCE).ref_id("A").expr(expression)
+
+
+def _newest() -> Any:
+    return common.ReduceDataOptions().calcs(["lastNotNull"])
+
+
+def _coloured(panel: Any, steps: Steps) -> Any:
+    thresholds = dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE)
+    scheme = dashboard.FieldColor().mode(models.FieldColorModeId.THRESHOLDS)
+    edges = [models.Threshold(value, colour) for value, colour in steps]
+    return panel.thresholds(thresholds.steps(edges)).color_scheme(scheme)

@@ -1,0 +1,39 @@
+// What a book and a group's members stand to lose if a driver has an extreme move.
+
+import { byId, el, name, row, show, table } from "./dom.js";
+import * as format from "./format.js";
+
+const MOST_MEMBERS = 5;
+
+export function showStress(book, group) {
+  const stresses = [...(book?.stresses ?? []), ...(group?.stresses ?? [])];
+  byId("stress-panel").hidden = !stresses.length;
+  if (!stresses.length) return;
+  const oldest = stresses.map((stress) => format.barEnd(stress.as_of, stress.bar)).sort()[0];
+  show("stress-note", `a 1-in-${format.count(1 / stresses[0].probability)} move, as of ${oldest}`);
+  const rows = stresses.flatMap((stress) => (stress.book ? bookRow(stress) : memberRows(stress, group.absolute)));
+  show("stress", table(["If", "Then", ["Mean", "A negative loss is a gain"], "VaR", "ES"], rows));
+}
+
+function line({ driver, side }, loser, loss, shown) {
+  const cause = el("div.row", name(driver), el("span.note", side === "long" ? "falls" : "rises"));
+  return row([cause, loser, ...[loss?.mean, loss?.var, loss?.es].map(shown)]);
+}
+
+function bookRow(stress) {
+  return line(stress, el("div.row", name(stress.book)), stress.loss, format.money);
+}
+
+/** The members that lose most, each on the side that is hurt. */
+function memberRows(stress, absolute) {
+  return stress.members
+    .filter(({ symbol }) => symbol !== stress.driver)
+    .map((member) => ({ member, side: member.long.es >= member.short.es ? "long" : "short" }))
+    .sort((a, b) => b.member[b.side].es - a.member[a.side].es)
+    .slice(0, MOST_MEMBERS)
+    .map(({ member, side }) => {
+      const returns = absolute.includes(member.symbol) ? "absolute" : "log";
+      const loser = el("div.row", name(member.symbol), el("span.note", side));
+      return line(stress, loser, member[side], (loss) => format.move(loss, returns));
+    });
+}
