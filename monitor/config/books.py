@@ -64,7 +64,8 @@ class GroupSettings(UnitSettings):
     margins: Literal["rank", "gpd", "gev"] = "rank"
     """How the tail quotient puts each member on a common scale."""
     every: int | None = Field(None, ge=1)
-    """Bars between dependence events. Unset, 1 for a few daily series, and otherwise 25."""
+    """Bars between dependence events. Unset, it is 25; or 5 for up to ten daily series with rank
+    margins and no VEC filter."""
     improbable: float = Field(1e-3, gt=0, lt=1)
     """A bar in which half the members each have a loss this unlikely in a day is critical."""
 

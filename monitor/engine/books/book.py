@@ -28,6 +28,7 @@ _STALE_AFTER = 10
 # With a tail index of 4, a daily loss passes this many ES about once in 20,000 days.
 _EXTREME_OVER_ES = 3.0
 _TAIL_INDEX = 4
+_LAST = msgspec.msgpack.Decoder(BookForecast | None)
 
 
 class Book(Unit):
@@ -55,12 +56,11 @@ class Book(Unit):
         self.ledger.advance(row.as_of)
         self._revalue()
         flags, marks = self._flags(), list(self._marks.values())
-        self.last = statement(
+        forecast = statement(
             self.plan, self.settings, row, settled, self._coverage, self._risk, flags, marks
         )
-        if self.last.risk:
-            uses = self._limits.uses(self.last.risk[self._level])
-            self.last = msgspec.structs.replace(self.last, limits=uses)
+        uses = self._limits.uses(forecast.risk[self._level]) if forecast.risk else ()
+        self.last = msgspec.structs.replace(forecast, limits=uses)
         if row.past:
             return []
         for breach in settled.breaches:
@@ -77,7 +77,9 @@ class Book(Unit):
     def _revalue(self) -> None:
         """All that is set here follows from the stored state, so it is not stored itself."""
         self._market = market_of(list(self._marks.values()), self.plan.levels)
-        self._coverage: Coverage = cover(self.ledger, self._marks, self.settings)
+        self._coverage: Coverage = cover(
+            self.ledger, self._marks, self._market.prices, self.settings
+        )
         self._risk = self._measure(self._market)
 
     def _measure(self, market: Market) -> PortfolioRisk:
@@ -87,12 +89,12 @@ class Book(Unit):
     def _settle(self, row: Row) -> Settlement:
         holdings, market = self._coverage.holdings, self._market
         returns, stretches = member_moves(row, self.plan.members)
-        held = stretches[holdings.net_exposures(market.prices) != 0]
+        held = stretches[holdings.net_exposures != 0]
         if (held.size and not held.any()) or not self._coverage.lines:
             return Settlement()
         # A member that was absent, or away for long, changes what the bar could have lost.
         risk = self._risk if (held == 1).all() else self._measure(market.stretched(stretches))
-        gains = holdings.pnl(market.prices, market.moves(returns[:, None]))
+        gains = holdings.pnl(market.moves(returns[:, None]))
         return settle(gains[:, 0], risk.total, self.plan.levels)
 
     def _carry_splits(self, row: Row) -> None:
@@ -167,6 +169,3 @@ class Book(Unit):
             self._absences, self._reported = dict(state["absences"]), dict(state["reported"])
             self.last = _LAST.decode(state["last"])
         self._revalue()
-
-
-_LAST = msgspec.msgpack.Decoder(BookForecast | None)

@@ -8,6 +8,7 @@ from monitor.config.books import INVERTED, BookSettings, PositionSettings
 from monitor.engine.books.events import Flag
 from monitor.engine.books.ledger import Ledger
 from monitor.engine.books.readings import Reading
+from monitor.stats.arrays import Floats
 from monitor.stats.portfolio.valuation import Holdings
 
 
@@ -34,7 +35,9 @@ class Coverage:
     stated: dict[str, float | None]
 
 
-def cover(ledger: Ledger, marks: dict[str, Reading | None], settings: BookSettings) -> Coverage:
+def cover(
+    ledger: Ledger, marks: dict[str, Reading | None], prices: Floats, settings: BookSettings
+) -> Coverage:
     """Value every position at the members' last readings."""
     places = {symbol: place for place, symbol in enumerate(marks)}
     lines: list[Line] = []
@@ -51,6 +54,7 @@ def cover(ledger: Ledger, marks: dict[str, Reading | None], settings: BookSettin
         quotes=np.array([line.quote for line in lines], dtype=np.intp),
         powers=np.array([line.power for line in lines]),
         funded=np.array([float(not line.position.margined) for line in lines]),
+        prices=prices,
     )
     stated = {symbol: ledger.positions[symbol].quantity for symbol in uncovered}
     return Coverage(lines, holdings, uncovered, stated)

@@ -23,9 +23,10 @@ from monitor.stats.dependence.pairs import TAILS, PairMeasures, measure_pairs
 from monitor.stats.dependence.vec import vec_residuals
 
 _FEWEST_BARS = 100
-_FEW_MEMBERS = 3
-_SLOW_EVERY = 25
+_FEW_MEMBERS = 10
+_QUICK_EVERY, _SLOW_EVERY = 5, 25
 _BREACH_SHARE = 0.2
+_SEASONED = 70  # Residuals before a model's tiny probabilities are worth a page.
 _DIGITS = 4
 
 # Each filter: the history that it reads, and what it makes of that.
@@ -46,10 +47,10 @@ class Group(Unit):
         self.last: Dependence | None = None
         self.joint_breaches: dict[Side, int] = dict.fromkeys(SIDES, 0)
         self._histories["returns"] = History(plan.clocks, settings.window, _one_bar_return)
-        self._watch = PairWatch(plan.members)
+        self._watch = PairWatch(plan.members, settings.level)
         plain = settings.filter != "vec" and settings.margins == "rank"
         cheap = plain and plan.daily and len(plan.members) <= _FEW_MEMBERS
-        self._every = settings.every or (1 if cheap else _SLOW_EVERY)
+        self._every = settings.every or (_QUICK_EVERY if cheap else _SLOW_EVERY)
         self._until_due = 0
 
     def _step(self, row: Row) -> list[Event]:
@@ -72,7 +73,9 @@ class Group(Unit):
             return None
         self.joint_breaches[side] += 1
         rare = self.settings.improbable * self.plan.days
-        extreme = sum(p < rare and latest[name].status != "warming" for name, p in chances.items())
+        known = (~np.isnan(self._histories["residuals"].values)).sum(axis=1)
+        seasoned = dict(zip(self.plan.members, known >= _SEASONED, strict=True))
+        extreme = sum(chance < rare and bool(seasoned[name]) for name, chance in chances.items())
         return alerts.group_breach(self.plan, row, side, list(chances), extreme >= max(2, size / 2))
 
     def _measure(self, row: Row) -> list[Event]:

@@ -3,34 +3,41 @@
 from itertools import combinations
 
 import numpy as np
+from scipy.special import bdtrc
 
 from monitor.stats.dependence.pairs import TAILS, PairMeasures
 
-# The chance that one measurement of an independent group takes any pair for dependent.
+# The chance that one measurement takes any weakly related pair of the group for dependent.
 _FAMILY_ERROR = 0.01
-_ENTRY_INDEX = 0.4
-_EXIT_INDEX = 0.2
+# How far from independence towards λ = 1 still counts as weak. At the 95% level that is a λ of
+# 0.24, which is what a normal copula with a correlation of 0.5 has.
+_WEAK = 0.2
 
 
 class PairWatch:
     """`dependent` is (pairs, TAILS).
 
-    A pair enters when the quotient test rejects tail independence at 1% over all the group's
-    tests (Bonferroni), χ̄ = 1 stands, and λ is at least 0.4. The quotient rests on single extreme
-    bars and jumps about, so the pair leaves only when the steadier λ has halved from that.
+    A pair enters when χ̄ = 1 stands and λ is above the weak value by a binomial test, at 1% over
+    all the group's tests together (Bonferroni). It leaves when λ itself falls to the weak value.
+    The quotient test cannot serve: it rests on single bars, and has no power left at so small a
+    level.
     """
 
-    def __init__(self, members: tuple[str, ...]) -> None:
+    def __init__(self, members: tuple[str, ...], level: float) -> None:
+        self._share = 1 - level
+        self._weak = self._share + _WEAK * level
         self._pairs = list(combinations(members, 2))
         self.dependent = np.zeros((len(self._pairs), len(TAILS)), dtype=np.bool_)
         self._measured = np.zeros(len(self._pairs), dtype=np.bool_)
 
     def update(self, measures: PairMeasures) -> list[tuple[str, str, str]]:
         """The pairs and tails that have just become dependent. A first measurement is no news."""
-        significant = measures.quotient_p < _FAMILY_ERROR / self.dependent.size
-        enters = significant & measures.dependent & (measures.lambda_ >= _ENTRY_INDEX)
+        in_tail = np.floor(measures.bars * self._share + 0.5).astype(np.int64)[:, None]
+        in_both = np.round(np.nan_to_num(measures.lambda_) * in_tail)
+        chance = bdtrc(in_both - 1, in_tail, self._weak)
+        enters = measures.dependent & (chance < _FAMILY_ERROR / self.dependent.size)
         new = enters & ~self.dependent & self._measured[:, None]
-        self.dependent = enters | (self.dependent & ~(measures.lambda_ < _EXIT_INDEX))
+        self.dependent = enters | (self.dependent & ~(measures.lambda_ <= self._weak))
         self._measured |= ~np.isnan(measures.lambda_).all(axis=1)
         return [(*self._pairs[pair], TAILS[tail]) for pair, tail in np.argwhere(new)]
 

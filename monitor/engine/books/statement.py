@@ -1,5 +1,6 @@
 """Writes up a book's bar as its forecast event."""
 
+import math
 from collections import Counter
 
 from monitor.config.books import BookSettings
@@ -20,8 +21,10 @@ _TROUBLES: dict[str, tuple[Status, str]] = {
     "stale": ("degraded", "at an old price"),
     "degraded": ("degraded", "with a degraded model"),
     "warming": ("warming", "with a model that is warming up"),
-    "short_history": ("warming", "with too little history to be diversified"),
+    "short_history": ("warming", "with too little joint history"),
 }
+# Some member of a large book is always amiss, so the status heeds only this share of the risk.
+_MATERIAL = 0.1
 
 
 def statement(
@@ -35,9 +38,9 @@ def statement(
     marks: list[Reading | None],
 ) -> BookForecast:
     """Everything but the use of the limits."""
-    figures = [*risk.total.tolist(), *(risk.undiversified - risk.total).tolist()]
+    figures = [*risk.total.tolist(), *(risk.own.sum(axis=0) - risk.total).tolist()]
     by_level = tuple(BookRisk(*each) for each in zip(plan.levels, *figures, strict=True))
-    status, reason = _status(coverage, flags, marks)
+    status, reason = _status(coverage, flags, marks, risk.own[:, 1, -1].tolist())
     es = by_level[plan.levels.index(plan.confidence)].es
     return BookForecast(
         id=f"book_forecast:{plan.key(row.ts)}",
@@ -83,13 +86,18 @@ def _positions(
 
 
 def _status(
-    coverage: Coverage, flags: dict[str, Flag], marks: list[Reading | None]
+    coverage: Coverage, flags: dict[str, Flag], marks: list[Reading | None], sizes: list[float]
 ) -> tuple[Status, str | None]:
-    counts = Counter[str](flags.values())
+    """`sizes` are the members' own risks. The reason lists every trouble, however small."""
+    counts = Counter[str](coverage.uncovered.values())
+    weights: dict[str, float] = dict.fromkeys(counts, math.inf)
     for line in coverage.lines:
-        counts.update({mark.status for mark in (marks[line.member], marks[line.quote]) if mark})
+        models = {mark.status for mark in (marks[line.member], marks[line.quote]) if mark}
+        for trouble in _TROUBLES.keys() & {flags.get(line.symbol), *models}:
+            counts[trouble] += 1
+            weights[trouble] = weights.get(trouble, 0.0) + sizes[line.member]
     found = [trouble for trouble in _TROUBLES if counts[trouble]]
-    if not found:
-        return "live", None
+    material = [trouble for trouble in found if weights[trouble] >= _MATERIAL * sum(sizes)]
     reasons = ", ".join(f"{counts[trouble]} {_TROUBLES[trouble][1]}" for trouble in found)
-    return _TROUBLES[found[0]][0], f"positions: {reasons}"
+    status = _TROUBLES[material[0]][0] if material else "live"
+    return status, f"positions: {reasons}" if found else None

@@ -91,8 +91,8 @@ def _book_loss(plan: Plan, holdings: Holdings, market: Market, returns: Floats) 
     """A member that could not be modelled adds its own ordinary VaR and ES, never nothing."""
     unknown = ~np.isfinite(returns).all(axis=1)
     moves = market.moves(np.where(unknown[:, None], 0.0, returns))
-    loss = _summary(-holdings.pnl(market.prices, moves).sum(axis=0), plan.confidence)
-    own = market.own_risk(holdings.net_exposures(market.prices))
+    loss = _summary(-holdings.pnl(moves).sum(axis=0), plan.confidence)
+    own = market.own_risk(holdings.net_exposures)
     var, es = own[unknown, :, plan.levels.index(plan.confidence)].sum(axis=0).tolist()
     return StressedLoss(loss.mean, loss.var + var, loss.es + es)
 

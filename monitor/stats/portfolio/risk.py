@@ -7,26 +7,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.stats.arrays import Floats
+from monitor.stats.portfolio.overlap import cautious_correlations, contributions
 from monitor.stats.portfolio.tails import FEWEST_IN_TAIL, tail_risk
 from monitor.stats.portfolio.valuation import Holdings, Market
 
 FEWEST_BARS = 40
 # A member this old may shorten the window that the others share.
 _SEASONED_BARS = 250
+# The members' own VaR and ES carry the size of their tails, so the scenarios need only show what
+# moves together. Uncapped, one unadjusted split would rule a hedged book's tail for years.
+_LARGEST_RESIDUAL = 5.0
 # What is left of a perfect hedge, relative to its legs.
 ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class PortfolioRisk:
-    """`total` and `undiversified` are (VaR and ES, levels); `shares` is each position's ES.
+    """`total` is (VaR and ES, levels), as is each member's `own`; `shares` is each position's ES.
 
-    `alone` marks the members whose own risk was added in full, for lack of joint history, and
-    `joint` says whether any other was left to diversify.
+    `alone` marks the members that lack the history for the joint tail, and `joint` says whether
+    any other was left to fit it to.
     """
 
     total: Floats
-    undiversified: Floats
+    own: Floats
     shares: Floats
     alone: NDArray[np.bool_]
     joint: bool
@@ -44,26 +48,34 @@ def portfolio_risk(
 
     so a single position has exactly its instrument's risk, whatever its model and calibration,
     and a perfect hedge has none. ES at `confidences[level]` is shared out by each position's mean
-    loss in the book's worst scenarios (Euler's rule).
+    loss in the book's worst scenarios (Euler's rule). Members with too little history are
+    added to the rest by a cautious correlation.
     """
-    exposures = holdings.net_exposures(market.prices)
+    exposures = holdings.net_exposures
     own = market.own_risk(exposures)
-    held = exposures != 0
-    together, bars = _common_history(~np.isnan(residuals), held)
+    seen, held = ~np.isnan(residuals), exposures != 0
+    together, bars = _common_history(seen, held)
     alone = held & ~together
-    total = own[alone].sum(axis=0)
-    shares = _pro_rata(holdings, market, own[:, 1, level] * alone)
+    moves = market.moves(market.returns(np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)))
+    joint, book = np.zeros(own.shape[1:]), np.full(residuals.shape[1], np.nan)
+    shares = np.zeros(holdings.units.size)
     if together.any():
         # A member that missed a bar did not move in it.
-        returns = market.returns(residuals[:, bars])
-        moves = market.moves(np.where(np.isnan(returns) | ~together[:, None], 0.0, returns))
-        losses = -holdings.pnl(market.prices, moves)
-        legs = -exposures[together, None] * moves[together]
-        joint = own[together].sum(axis=0) * _diversified(losses.sum(axis=0), legs, confidences)
-        joint = np.maximum.accumulate(np.maximum.accumulate(joint, axis=1), axis=0)
-        total = total + joint
-        shares = shares + joint[1, level] * _tail_shares(losses, confidences[level])
-    return PortfolioRisk(total, own.sum(axis=0), shares, alone, bool(together.any()))
+        scenarios = np.where(seen & together[:, None], moves, 0.0).take(bars, axis=1)
+        losses = -holdings.pnl(scenarios)
+        book[bars] = losses.sum(axis=0)
+        legs = -exposures[together, None] * scenarios[together]
+        joint = own[together].sum(axis=0) * _diversified(book[bars], legs, confidences)
+        shares = _tail_shares(losses, confidences[level])
+    parts = joint[None]
+    if alone.any():
+        apart = np.vstack([book, -exposures[alone, None] * moves[alone]])
+        parts = contributions(np.vstack([parts, own[alone]]), cautious_correlations(apart))
+    shares = shares * parts[0, 1, level] + _pro_rata(holdings, alone, parts[1:, 1, level])
+    total = np.maximum.accumulate(np.maximum.accumulate(parts.sum(axis=0), axis=1), axis=0)
+    if shared := shares.sum():
+        shares *= total[1, level] / shared
+    return PortfolioRisk(total, own, shares, alone, bool(together.any()))
 
 
 def _common_history(
@@ -74,7 +86,7 @@ def _common_history(
     A newcomer stays out until it is seasoned, or it would cut everyone's history to its own. So
     does a member that misses most bars, since its stillness would pass for diversification.
     """
-    together = held & (seen.sum(axis=1) >= FEWEST_BARS)
+    together = held & (np.count_nonzero(seen, axis=1) >= FEWEST_BARS)
     if not together.any():
         return together, np.arange(0)
     ages = seen.shape[1] - seen.argmax(axis=1)
@@ -103,12 +115,12 @@ def _tail_shares(losses: Floats, confidence: float) -> Floats:
     return parts / total if total else np.full(parts.size, 1 / parts.size)
 
 
-def _pro_rata(holdings: Holdings, market: Market, amounts: Floats) -> Floats:
-    """Share each member's amount among the positions that are exposed to it."""
-    if not amounts.any():
+def _pro_rata(holdings: Holdings, members: NDArray[np.bool_], amounts: Floats) -> Floats:
+    """Share each of these members' amounts among the positions that are exposed to it."""
+    if not amounts.size:
         return np.zeros(holdings.units.size)
-    net = holdings.net_exposures(market.prices)
-    per_point = np.divide(amounts, net, out=np.zeros_like(net), where=net != 0)
-    own, currency = holdings.exposures(market.prices)
+    per_point = np.zeros(members.size)
+    per_point[members] = amounts / holdings.net_exposures[members]
+    own, currency = holdings.exposures
     shares: Floats = own * per_point[holdings.members] + currency * per_point[holdings.quotes]
     return shares

@@ -1,6 +1,7 @@
 """From returns to money. Positions are revalued in full, so P&L is not linear in log returns."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +58,7 @@ class Holdings:
     `units` is quantity times multiplier. `members` and `quotes` are the places in the market of
     the instrument and of its exchange rate. The rate is that quote to the power `powers`: 1, −1
     for an inverted quote, or 0 in the book's own currency. `funded` is 0 where only the P&L is
-    in that currency, and otherwise 1.
+    in that currency, and otherwise 1. `prices` has an entry for each member of the market.
     """
 
     units: Floats
@@ -65,34 +66,33 @@ class Holdings:
     quotes: NDArray[np.intp]
     powers: Floats
     funded: Floats
+    prices: Floats
 
-    def exposures(self, prices: Floats) -> Floats:
+    @cached_property
+    def exposures(self) -> Floats:
         """Each position's gain per point of its own price, and of its quote: (2, positions)."""
-        quotes = np.where(self.powers == 0, 1.0, prices[self.quotes])
+        quotes = np.where(self.powers == 0, 1.0, self.prices[self.quotes])
         own = self.units * quotes**self.powers
-        return np.array([own, own * prices[self.members] * self.funded * self.powers / quotes])
+        return np.array([own, own * self.prices[self.members] * self.funded * self.powers / quotes])
 
-    def net_exposures(self, prices: Floats) -> Floats:
+    @cached_property
+    def net_exposures(self) -> Floats:
         """The book's gain per point of each member's price."""
-        own, currency = self.exposures(prices)
-        net = np.zeros(prices.size)
-        np.add.at(net, self.members, own)
-        np.add.at(net, self.quotes, currency)
-        return net
+        places = np.concatenate([self.members, self.quotes])
+        return np.bincount(places, self.exposures.ravel(), self.prices.size).astype(np.float64)
 
-    def pnl(self, prices: Floats, moves: Floats) -> Floats:
+    def pnl(self, moves: Floats) -> Floats:
         """Gains (positions, scenarios) under price changes (members, scenarios).
 
         With price p and rate f, a funded position gains units·(p₁f₁ − p₀f₀), and a margined one
         units·(p₁ − p₀)·f₁.
         """
-        own = self.exposures(prices)[0][:, None]
-        changes = moves[self.members]
+        own, changes = self.exposures[0, :, None], moves[self.members]
         gains: Floats = own * changes
-        foreign = np.flatnonzero(self.powers)
+        (foreign,) = self.powers.nonzero()
         if foreign.size:
             quotes = self.quotes[foreign]
-            ratios = np.maximum(1 + moves[quotes] / prices[quotes, None], _LEAST_RATIO)
-            exposed = changes[foreign] + (self.funded * prices[self.members])[foreign, None]
+            ratios = np.maximum(1 + moves[quotes] / self.prices[quotes, None], _LEAST_RATIO)
+            exposed = changes[foreign] + (self.funded * self.prices[self.members])[foreign, None]
             gains[foreign] += own[foreign] * exposed * (ratios ** self.powers[foreign, None] - 1)
         return gains
