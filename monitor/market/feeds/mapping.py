@@ -31,7 +31,7 @@ class FieldMapping:
         """Everything in the message. Raises Unusable only if it holds too many ticks."""
         decoded: list[Decoded] = []
         for tick, envelope in self._unwrap(message):
-            if self._is_split(tick) or self._is_wanted(tick, envelope):
+            if self._is_wanted(tick, envelope) or self._is_split(tick):
                 decoded.append(self._read_tick(tick, envelope, key, received))
         if self._envelope and len(decoded) > 1:
             return _oldest_first(decoded)
@@ -60,8 +60,14 @@ class FieldMapping:
         is_one_tick = self._positional and node and type(node[0]) is not list
         return [node] if is_one_tick else node[: MAX_TICKS + 1]
 
+    def _is_tick_shaped(self, tick: Any) -> bool:
+        return type(tick) is dict or (self._positional and type(tick) is list)
+
     def _is_wanted(self, tick: Any, envelope: Any) -> bool:
-        return all(finder.find(tick, envelope) in values for finder, values in self._where)
+        for finder, values in self._where:  # noqa: SIM110  A generator costs more than the search.
+            if finder.find(tick, envelope) not in values:
+                return False
+        return True
 
     @staticmethod
     def _is_split(tick: Any) -> bool:
@@ -71,7 +77,7 @@ class FieldMapping:
     def _read_tick(self, tick: Any, envelope: Any, key: bytes | None, received: float) -> Decoded:
         symbol = None
         try:
-            if type(tick) is not dict and not (self._positional and type(tick) is list):
+            if not self._is_tick_shaped(tick):
                 raise Unusable("malformed", f"a tick is a JSON object, not {shown(tick)}")
             is_split = self._is_split(tick)
             native = is_split and "symbol" in tick and "ts" in tick

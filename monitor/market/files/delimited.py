@@ -15,6 +15,20 @@ _SAMPLE_LENGTH = 500
 _MAX_LINES_IN_A_ROW = 20
 
 
+def is_wrapped(lines: list[str]) -> bool:
+    """Excel saves each row as one quoted cell, if it opened the file with the wrong separator."""
+    sample = [line.rstrip(",;") for line in lines[:_SAMPLE_LINES] if line.strip()]
+    rows = _split(sample, _ONE_COLUMN, strict=True)
+    quoted = sum(line.startswith('"') for line in sample)
+    return len(rows) == quoted > 1 and all(re.search("[,;]", row[0]) for row in rows)
+
+
+def unwrapped(lines: list[str]) -> list[str]:
+    return [
+        line.rstrip(",;").removeprefix('"').removesuffix('"').replace('""', '"') for line in lines
+    ]
+
+
 def detect_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves most of the text in cells that are dates or numbers."""
     if declared := re.fullmatch(r'"?sep=([^"])"?', lines[0].strip(" "), re.IGNORECASE):
@@ -62,8 +76,9 @@ def _split_warily(lines: list[str], separator: str) -> Iterator[Row]:
 
 def _spanning(lines: list[str], start: int, separator: str) -> tuple[Row, int]:
     for stop in range(start + 1, min(start + _MAX_LINES_IN_A_ROW, len(lines))):
-        if '"' in lines[stop]:
+        if lines[stop].count('"') % 2:
             rows = _split([f"{line}\n" for line in lines[start : stop + 1]], separator, strict=True)
             if len(rows) == 1:
                 return rows[0], stop + 1 - start
+            break
     return Broken("with a quote that is never closed, or an endless cell", lines[start]), 1

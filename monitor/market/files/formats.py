@@ -7,11 +7,11 @@ from typing import IO
 
 from monitor.config.feed import FeedSettings
 from monitor.errors import TailwatchError
-from monitor.market.files.delimited import detect_separator, split_blocks
+from monitor.market.files.delimited import detect_separator, is_wrapped, split_blocks, unwrapped
 from monitor.market.files.json_rows import json_table, looks_like_json
 from monitor.market.files.notes import Notes
 from monitor.market.files.options import ReadOptions
-from monitor.market.files.packing import ZIP, copied, open_file, unpacked
+from monitor.market.files.packing import ZIP, check_packing, copied, open_file, unpacked
 from monitor.market.files.parquet import parquet_table
 from monitor.market.files.table import Table
 from monitor.market.files.text import CODE_PAGES, decoded, detect_encoding, line_blocks
@@ -37,6 +37,7 @@ def open_table(
     try:
         with ExitStack() as stack:
             file = stack.enter_context(open_file(path))
+            check_packing(file)
             head = next(unpacked(file), b"")
             if not head.startswith((_PARQUET, ZIP)):
                 yield _text_table(file, head, options, feed, notes)
@@ -70,7 +71,10 @@ def _text_table(
     lines = start.split("\n", 1000)[:1000]
     if looks_like_json(lines):
         return json_table(texts, feed, notes)
-    separator = detect_separator(lines, options.decimal)
+    unwrap = unwrapped if is_wrapped(lines) else list
+    separator = detect_separator(unwrap(lines), options.decimal)
     return Table(
-        lambda: split_blocks(line_blocks(texts()), separator), separator, guessed_encoding=guessed
+        lambda: split_blocks(map(unwrap, line_blocks(texts())), separator),
+        separator,
+        guessed_encoding=guessed,
     )

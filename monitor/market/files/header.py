@@ -31,6 +31,8 @@ class Sample:
     start: int
     # Rows that end early are the custom here, not a sign of damage.
     ragged: bool
+    # The table may go on below these rows.
+    is_partial: bool
 
     @cached_property
     def roles(self) -> list[Role | None]:
@@ -45,7 +47,7 @@ class Sample:
         return [row[column].strip() for row in self.rows if not is_missing(row[column])]
 
     def is_numeric(self, column: int) -> bool:
-        cells = self.filled(column)[:_COLUMN_SAMPLE]
+        cells = self.filled(column)[: min(_COLUMN_SAMPLE, _SAMPLE_CELLS // len(self.names) + 3)]
         return 2 * sum(map(is_number, cells)) >= len(cells) > 0
 
     def label(self, column: int) -> str:
@@ -72,18 +74,19 @@ def take_sample(block: list[Row]) -> Sample:
     values = _value_columns(top)
     first = next((i for i, row in enumerate(top) if values and _is_data(row, values)), None)
     if first is None:
-        raise TailwatchError("has no rows with a date or a number; is it really a price file?")
+        raise TailwatchError("has no rows of data: none holds a date and a number. Export it again")
     titles = [i for i in range(first) if not _has(top[i], values[0]) and not is_blank(top[i])]
     candidates = [i for i in titles if _names_columns(top[i], values)]
     header = max(candidates, key=lambda i: _merit(top[i]), default=None)
     names = [] if header is None else [name.strip() for name in top[header]]
-    rows = [row for row in top[first:] if not is_blank(row)]
+    rows = [row for row in top[first:] if _has(row, values[0])]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     names = _aligned(names, rows, width, values[0]) if names else [""] * width
     ragged = sum(len(row) < len(names) for row in rows) > len(rows) / 4
     rows = [(row + [""] * len(names))[: len(names)] for row in rows]
     start = titles[-1] + 1 if titles else 0
-    return Sample(names, [top[i] for i in titles if i != header], rows, start, ragged)
+    is_partial = len(block) > len(top) or len(top) * len(names) > _SAMPLE_CELLS
+    return Sample(names, [top[i] for i in titles if i != header], rows, start, ragged, is_partial)
 
 
 def _value_columns(rows: list[Row]) -> list[int]:
@@ -92,9 +95,14 @@ def _value_columns(rows: list[Row]) -> list[int]:
     dates: Counter[int] = Counter()
     filled = [row for row in rows if not is_blank(row)]
     widest = max(map(len, filled), default=1)
-    for row in filled[-min(_COLUMN_SAMPLE * 2, _SAMPLE_CELLS // widest + 3) :]:
-        counts.update(column for column, cell in enumerate(row) if is_value(cell))
-        dates.update(column for column, cell in enumerate(row) if is_date(cell))
+    filled = filled[-min(_COLUMN_SAMPLE * 2, _SAMPLE_CELLS // widest + 3) :]
+    found = [[column for column, cell in enumerate(row) if is_value(cell)] for row in filled]
+    # A lone value is an export detail, unless the table has only the one column.
+    fewest = 2 if sum(len(columns) > 1 for columns in found) >= min(2, len(found) / 4) else 1
+    for row, columns in zip(filled, found, strict=True):
+        if len(columns) >= fewest:
+            counts.update(columns)
+            dates.update(column for column in columns if is_date(row[column]))
     most = max(counts.values(), default=0)
     columns = [column for column in counts if counts[column] > most / 2] or list(counts)
     return sorted(columns, key=lambda column: (dates[column] <= most / 2, column))

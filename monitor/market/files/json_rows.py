@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -40,15 +41,24 @@ def json_table(texts: Texts, feed: FeedSettings, notes: Notes) -> Table:
     if mapping is not None:
         header = ["symbol", "ts", "price"]
         return _table(header, lambda: _message_rows(values(), mapping))
+    if len(sample) == 1 and (items := _enveloped(sample[0])):
+        values, sample = partial(iter, items), items[:_SAMPLE]
     header = _fields(sample)
     if not any(role(name) in PRICE_ROLES for name in header):
         header = _fields(values())  # The fields are symbols, and any of them may start late.
     return _table(header, lambda: _record_rows(values(), header))
 
 
+def _enveloped(document: Any) -> list[Any]:
+    """The records of a web API's answer, such as {"status": "ok", "results": [...]}."""
+    parts = document.values() if isinstance(document, dict) else ()
+    arrays = [p for p in parts if isinstance(p, list) and p and isinstance(p[0], dict | list)]
+    return arrays[0] if len(arrays) == 1 else []
+
+
 def _table(header: Row, rows: Callable[[], Iterator[Row]]) -> Table:
     def blocks() -> Iterator[list[Row]]:
-        stream = chain([header] if header else [[]], rows())
+        stream = chain([header], rows())
         while block := list(islice(stream, _BLOCK_CELLS // (len(header) + 4))):
             yield block
 
@@ -58,8 +68,7 @@ def _table(header: Row, rows: Callable[[], Iterator[Row]]) -> Table:
 def _values(texts: Texts) -> Values:
     """A value for each line; or, where the file is one JSON document, for each of its items."""
     lines = [line.strip() for line in next(texts()).split("\n", 50)[:50] if line.strip()]
-    by_line = [line for line in lines if isinstance(_parse_line(line), dict | list)]
-    if len(lines) > 1 and lines[0] not in ("[", "{") and any(_is_whole(x) for x in by_line):
+    if len(lines) > 1 and lines[0] not in ("[", "{") and any(map(_is_whole, lines)):
         return lambda: (_parse_line(line) for block in line_blocks(texts()) for line in block)
     parts, length = [], 0
     for text in texts():
@@ -128,7 +137,7 @@ def _records(value: Any) -> list[Any]:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if type(value) is dict and prefix.count(".") < _MAX_NESTING:
             flat |= _flat(value, f"{prefix}{key}.")

@@ -1,17 +1,23 @@
 """Finds the columns that hold the prices, and whose they are."""
 
+import re
 from dataclasses import dataclass
 from itertools import accumulate
 
 from monitor.errors import TailwatchError
 from monitor.market.feeds.values import shown
 from monitor.market.files import shapes
+from monitor.market.files.cells import is_date
 from monitor.market.files.header import Sample
 from monitor.market.files.names import PRICE_ROLES, Role, is_ticker, owner
 from monitor.market.files.notes import Notes, listed
 from monitor.market.files.numbers import parse_numbers, vote_on_mark
 from monitor.market.files.options import ReadOptions
 from monitor.market.files.times import TimeColumns
+
+_NO_SYMBOL = re.compile(r"(?i:buy|sell)|(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*")
+# Only so many columns are told apart by their numbers alone.
+_MOST_UNNAMED = 40
 
 
 @dataclass(frozen=True)
@@ -29,147 +35,147 @@ class Layout:
 class LayoutFinder:
     """Goes by the user's word, then by the columns' names, then by their numbers."""
 
-    def __init__(self, sample: Sample, times: TimeColumns, options: ReadOptions, notes: Notes):
-        self._sample, self._times, self._options, self._notes = sample, times, options, notes
+    def __init__(
+        self, sample: Sample, times: TimeColumns, options: ReadOptions, notes: Notes
+    ) -> None:
+        self._sample, self._options, self._notes = sample, options, notes
+        self._names, self._roles = sample.names, list(sample.roles)
         self._free = [column for column in sample.columns if column not in times.columns]
         self._numeric = [column for column in self._free if sample.is_numeric(column)]
-        self._roles = list(sample.roles)
-        strangers = [c for c in self._numeric if self._roles[c] is None and sample.names[c]]
-        if len(strangers) > 1 and all(
-            is_ticker(sample.names[c]) or self._roles[c] in (None, Role.OTHER)
-            for c in self._numeric
-        ):
-            self._take_names_for_tickers()
+        self._texts = sorted({*self._free} - {*self._numeric})
+        self._take_names_for_tickers()
 
     def find(self) -> Layout:
         symbol = self._named_symbol()
         self._free = [column for column in self._free if column != symbol]
         self._numeric = [column for column in self._numeric if column != symbol]
-        wanted = [self._sample.find(name, "--price-column") for name in self._options.price_columns]
-        found = (
-            Layout(tuple(dict.fromkeys(wanted))) if wanted else self._by_name() or self._by_shape()
-        )
+        found = self._by_flag() or self._by_name() or self._by_shape()
         if len(found.prices) == 1 or found.is_quote:
             symbol = self._unnamed_symbol(found.prices[0]) if symbol is None else symbol
             return Layout(found.prices, found.is_quote, symbol)
         if symbol is not None:
             raise self._unsure(list(found.prices))
+        self._refuse_tables_side_by_side(found.prices)
         return Layout(found.prices, owners=self._owners(found.prices))
 
-    def _take_names_for_tickers(self) -> None:
-        """Among other tickers, LOW and BID are stocks; beside a HIGH or an ASK they are not."""
-        names = {self._sample.names[column].upper() for column in self._numeric}
-        texts = [column for column in self._free if column not in self._numeric]
-        if names & {"HIGH", "ASK", "OFR", "SIZE", "QTY"} or self._having(Role.SYMBOL, texts):
-            return
-        for column in self._numeric:
-            if is_ticker(self._sample.names[column]):
-                self._roles[column] = None
-
-    def _having(self, role: Role, columns: list[int]) -> list[int]:
+    def _having(self, role: Role | None, columns: list[int]) -> list[int]:
         return [column for column in columns if self._roles[column] is role]
+
+    def _strangers(self) -> list[int]:
+        """Columns of numbers under names that mean nothing to us."""
+        return [column for column in self._having(None, self._numeric) if self._names[column]]
+
+    def _take_names_for_tickers(self) -> None:
+        """Among other tickers, LOW and BID are stocks; beside a HIGH or a CLOSE they are not."""
+        tickers = [column for column in self._numeric if is_ticker(self._names[column])]
+        roles = {self._roles[column] for column in {*self._numeric} - {*tickers}}
+        fields = {self._names[column] for column in tickers} & {"HIGH", "ASK", "OFR", "SIZE", "QTY"}
+        is_long = fields or roles - {None, Role.OTHER} or self._having(Role.SYMBOL, self._texts)
+        if len(self._strangers()) > 1 and not is_long:
+            for column in tickers:
+                self._roles[column] = None
 
     def _named_symbol(self) -> int | None:
         if self._options.symbol_column is not None:
             return self._sample.find(self._options.symbol_column, "--symbol-column")
-        named = self._having(Role.SYMBOL, self._free) + self._having(Role.NAME, self._free)
-        return next((c for c in named if any(row[c].strip() for row in self._sample.rows)), None)
+        for column in self._having(Role.SYMBOL, self._free) + self._having(Role.NAME, self._free):
+            if any(row[column].strip() for row in self._sample.rows):
+                is_sure = self._roles[column] is Role.SYMBOL
+                return column if is_sure else self._assumed_symbol(column)
+        return None
+
+    def _by_flag(self) -> Layout | None:
+        wanted = [self._sample.find(name, "--price-column") for name in self._options.price_columns]
+        return Layout(tuple(dict.fromkeys(wanted))) if wanted else None
 
     def _by_name(self) -> Layout | None:
         bids, asks = (self._having(role, self._numeric) for role in (Role.BID, Role.ASK))
         for role in PRICE_ROLES:
             if role is Role.VALUE and len(bids) == len(asks) == 1:
                 return Layout((*bids, *asks), is_quote=True)
-            if self._having(role, self._numeric):
+            # Currency quotes come with a last price that is always zero.
+            if any(self._numbers(column).any() for column in self._having(role, self._numeric)):
                 return Layout(self._best(self._having(role, self._free)))
         for column in self._free:
-            if self._roles[column] in PRICE_ROLES[:3]:
-                return Layout((column,))  # Its cells will be reported, as they are no numbers.
+            if self._roles[column] in (Role.CLOSE, Role.LAST, Role.PRICE):
+                return Layout((column,))  # Its cells will be reported, as they are no prices.
         return Layout(tuple(bids + asks)) if len(bids + asks) == 1 else None
 
     def _best(self, columns: list[int]) -> tuple[int, ...]:
         """`price` outranks `strike_price`, while `A.Close` and `B.Close` are two symbols."""
-        plain = [column for column in columns if not owner(self._sample.names[column])]
-        best = plain or columns
-        if self._roles[best[0]] is not Role.ADJUSTED and self._having(Role.ADJUSTED, self._numeric):
-            adjusted = self._sample.names[self._having(Role.ADJUSTED, self._numeric)[0]]
+        plain = [column for column in columns if not owner(self._names[column])]
+        role, adjusted = self._roles[columns[0]], self._having(Role.ADJUSTED, self._numeric)
+        if adjusted and role is not Role.ADJUSTED:
             self._notes.say(
-                f"read the prices as traded; --price-column {shown(adjusted)} takes adjusted ones"
+                f"read the prices as traded; --price-column {self._labels(adjusted[:1])} takes"
+                " adjusted ones"
             )
-        unread = [c for c in self._numeric if self._roles[c] is None and self._sample.names[c]]
-        if unread and (not plain or self._roles[best[0]] is Role.VALUE):
-            self._assume(f"the price is in {self._labels(best)}")
-        return tuple(best)
+        if self._strangers() and (not plain or role is Role.VALUE):
+            self._assume(f"the price is in {self._labels(plain or columns)}")
+        return tuple(plain or columns)
 
     def _by_shape(self) -> Layout:
-        names = self._sample.names
-        unknown = [c for c in self._free if self._roles[c] is None]
-        numeric = [c for c in unknown if c in self._numeric]
-        if not any(names):
-            return self._without_header(numeric)
+        numeric = self._having(None, self._numeric)
+        if not any(self._names):
+            return self._without_header(numeric[:_MOST_UNNAMED])
         if len(numeric) > 1:
-            numeric = [c for c in numeric if not shapes.is_counter(self._numbers(c))]
-            numeric = [c for c in numeric if names[c]] or numeric
+            numeric = numeric[1:] if shapes.is_counter(self._numbers(numeric[0])) else numeric
+            numeric = [column for column in numeric if self._names[column]] or numeric
         if not numeric:
             raise self._unsure(self._free)
-        may_be_candle = len(numeric) <= 7 and not any(names[c].isupper() for c in numeric)
+        may_be_candle = len(numeric) <= 7 and not any(self._names[c].isupper() for c in numeric)
         if may_be_candle and shapes.is_candle([self._numbers(c) for c in numeric[:4]]):
             return self._assumed_close(numeric[3])
-        # A stock that was listed late is empty all through the sample.
-        late = [c for c in unknown if names[c] and not self._sample.filled(c)]
-        prices = (
-            sorted(numeric + late) if len(self._sample.rows) > 50 or len(numeric) > 1 else numeric
-        )
-        if left_out := [column for column in self._numeric if column not in prices]:
+        if left_out := sorted({*self._numeric} - {*numeric}):
             self._assume(f"there are no prices in {self._labels(left_out)}")
-        return Layout(tuple(prices))
+        # A stock that was listed late is empty all through the sample.
+        named = [column for column in self._having(None, self._texts) if self._names[column]]
+        late = [column for column in named if not self._sample.filled(column)]
+        return Layout(tuple(sorted(numeric + late) if self._sample.is_partial else numeric))
 
     def _without_header(self, numeric: list[int]) -> Layout:
         if len(numeric) == 1:
             return Layout(tuple(numeric))
-        numbers = {column: self._numbers(column) for column in numeric[:40]}
-        for first in range(len(numbers) - 3):
+        numbers = {column: self._numbers(column) for column in numeric}
+        for first in range(len(numeric) - 3):
             if shapes.is_candle([numbers[column] for column in numeric[first : first + 4]]):
                 return self._assumed_close(numeric[first + 3])
-        calm = [column for column in numbers if shapes.is_calm(numbers[column])]
+        calm = [column for column in numeric if shapes.is_calm(numbers[column])]
         calm = [column for column in calm if len(set(self._sample.filled(column))) > 1] or calm
         if len(calm) == 1:
             self._assume(f"the price is in column {calm[0] + 1}")
             return Layout(tuple(calm))
-        if len(calm) == 2:
-            for bid, ask in (calm, calm[::-1]):
-                if shapes.is_quote(numbers[bid], numbers[ask]):
-                    self._assume(f"columns {bid + 1} and {ask + 1} are the bid and the ask")
-                    return Layout((bid, ask), is_quote=True)
+        for bid, ask in (calm, calm[::-1]) if len(calm) == 2 else ():
+            if shapes.is_quote(numbers[bid], numbers[ask]):
+                self._assume(f"columns {bid + 1} and {ask + 1} are the bid and the ask")
+                return Layout((bid, ask), is_quote=True)
         raise self._unsure(numeric or self._free)
 
     def _unnamed_symbol(self, price: int) -> int | None:
-        sample = self._sample
-        for column in self._free:
-            labels = [row[column].strip() for row in sample.rows]
-            if column in self._numeric or self._roles[column] or not all(labels):
-                continue
-            leads = not any(sample.names) and column < price and len(labels[0]) > 1
-            repeats = (
-                len(set(self._times.dates(sample.rows))) < len(labels) or not sample.names[column]
-            )
-            if (leads and column == 0) or (
-                (repeats or leads) and shapes.separates_prices(labels, self._numbers(price))
-            ):
-                self._notes.say(
-                    f"took the symbols from column {shown(sample.label(column))};"
-                    " --symbol-column says otherwise"
-                )
-                return column
+        prices = self._numbers(price)
+        for column in self._having(None, self._texts)[:_MOST_UNNAMED]:
+            labels = [row[column].strip() for row in self._sample.rows]
+            leads = not any(self._names) and column == 0 and not _NO_SYMBOL.fullmatch(labels[0])
+            if all(labels) and (leads or shapes.separates_prices(labels, prices)):
+                return self._assumed_symbol(column)
         return None
+
+    def _refuse_tables_side_by_side(self, prices: tuple[int, ...]) -> None:
+        for column in self._texts:
+            if min(prices) < column < max(prices) and any(
+                map(is_date, self._sample.filled(column))
+            ):
+                raise TailwatchError(
+                    f"has more dates in column {column + 1}, between the prices; read one series at"
+                    " a time with --time-column and --price-column"
+                )
 
     def _owners(self, prices: tuple[int, ...]) -> tuple[str, ...]:
         """Each column's symbol: from its name, or from another header row, as pandas writes."""
-        names = self._sample.names
+        names = self._names
         choices = [[owner(names[c]) if self._roles[c] in PRICE_ROLES else names[c] for c in prices]]
         for title in self._sample.titles:
-            cells = (title + [""] * len(names))[: len(names)]
-            spread = list(accumulate(cells, lambda left, cell: cell.strip() or left))
+            spread = list(accumulate((title + [""] * len(names))[: len(names)], _or_merged))
             choices.append([spread[column] for column in prices])
         if self._options.price_columns:
             choices.append([self._sample.label(column) for column in prices])
@@ -192,6 +198,11 @@ class LayoutFinder:
         self._assume(f"column {shown(self._sample.label(column))} is the close")
         return Layout((column,))
 
+    def _assumed_symbol(self, column: int) -> int:
+        label = shown(self._sample.label(column))
+        self._notes.say(f"took the symbols from column {label}; --symbol-column says otherwise")
+        return column
+
     def _unsure(self, columns: list[int]) -> TailwatchError:
         if not columns:
             return TailwatchError("has times, but no other column to hold the prices")
@@ -199,3 +210,8 @@ class LayoutFinder:
             f"cannot tell which of the columns {self._labels(columns)} holds the price;"
             " give its name or number with --price-column"
         )
+
+
+def _or_merged(left: str, cell: str) -> str:
+    """Of merged cells, only the first holds the text."""
+    return cell.strip() or left

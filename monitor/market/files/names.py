@@ -39,10 +39,11 @@ _NAMES = {
     Role.YEAR: "year jahr annee ano anno jaar rok год",
     Role.MONTH: "month monat mois mes mese maand miesiac месяц",
     Role.DAY: "day tag jour dia giorno dag dzien день",
-    Role.SYMBOL: """symbol symbols sym symroot ticker tickers tic instrument instrumentid ric pair
+    Role.SYMBOL: """symbol symbols sym symroot ticker tickers tic instrument ric pair
         productid symbole simbolo symbool kurzel тикер символ""",
     Role.NAME: """name isin wkn cusip permno security secid asset stock code contract product
-        underlying series wertpapier aktie nom nombre nome naam nazwa walor codigo titre titolo
+        underlying instrumentid
+        wertpapier aktie nom nombre nome naam nazwa walor codigo titre titolo
         activo ativo instrumento strumento инструмент""",
     Role.CLOSE: """close closeprice closingprice closing closelast priceclose schluss schlusskurs
         schlusspreis cloture coursdecloture fermeture cierre preciodecierre chiusura fechamento
@@ -63,7 +64,8 @@ _NAMES = {
         wartosc значение""",
     Role.OTHER: """open high low volume vol size qty quantity amount count trades turnover vwap
         change chg return returns openint oi tickvol dividend
-        dividends split splits previous prev id unnamed seq flag flags marketcap bidsiz ofrsiz asksiz
+        dividends split splits previous prev id unnamed seq flag flags marketcap bidsiz
+        ofrsiz asksiz
         erster eroffnung eroffnungskurs hoch tief volumen umsatz stucke veranderung
         ouverture ouv haut variation apertura maximo minimo abertura maxima minima
         massimo minimo volumi variazione hoog laag opening otwarcie najwyzszy najnizszy wolumen
@@ -106,6 +108,8 @@ def role(name: str) -> Role | None:
         return Role.OTHER
     if len(words) < 2 or _LISTING.fullmatch(name):
         return None
+    if len(words) > 4 and "close" in words[:2]:  # A web page's header, with its explanation.
+        return role(" ".join(words[: words.index("close") + 1]))
     roles = [_ROLES.get(word) for word in words]
     # In `LOW.Close` the first word is a ticker.
     tickers = [word.casefold() for word in _WORD.findall(name)[:1] if is_ticker(word)]

@@ -51,7 +51,7 @@ def parse_numbers(cells: Sequence[str], mark: str) -> NDArray[np.float64]:
     try:
         if mark == "comma" and "." in "".join(cells):
             raise ValueError("a point here separates thousands")
-        values = np.array([cell or "nan" for cell in cells], dtype=np.float64)
+        values = np.fromiter(map(float, [cell or "nan" for cell in cells]), np.float64, len(cells))
     except ValueError:
         known = {cell: _parse(cell, mark) for cell in set(cells)}
         values = np.array([known[cell] for cell in cells], dtype=np.float64)

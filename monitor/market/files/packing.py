@@ -18,6 +18,7 @@ BLOCK_BYTES = 1 << 20
 # Prices compress about tenfold, and a bomb a thousandfold.
 MAX_EXPANSION = 200
 _HARMLESS_BYTES = 4 << 20
+_WINDOW_BYTES = 1 << 18
 _MAX_COPY_BYTES = 2 << 30
 ZIP = b"PK\x03\x04"
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
@@ -60,18 +61,28 @@ def unpacked(file: IO[bytes]) -> Iterator[bytes]:
     magic = file.read(8)
     file.seek(0)
     opener = next((opener for mark, opener in _OPENERS.items() if magic.startswith(mark)), None)
-    total = 0
+    total = window_start = 0
     try:
         for block in _blocks(opener(file) if opener else file):
             total += len(block)
             place = file.tell()
-            check_expansion(total, place)
+            check_expansion(total, place - window_start)
+            if place - window_start > _WINDOW_BYTES:  # Real prices in front are no cover.
+                total, window_start = 0, place
             yield block
             file.seek(place)
     except (*_DAMAGE, ValueError) as error:
         if isinstance(error, TailwatchError):
             raise
         raise TailwatchError(f"is damaged or cut short ({error}); fetch it again") from None
+
+
+def check_packing(file: IO[bytes]) -> None:
+    """Unpacking is far quicker than parsing, so a bomb or a cut is found before that starts."""
+    file.seek(0)
+    if file.read(8).startswith(tuple(_OPENERS)):
+        for _ in unpacked(file):
+            pass
 
 
 def check_expansion(size: int, packed_size: int) -> None:

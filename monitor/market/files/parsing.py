@@ -9,17 +9,19 @@ from numpy.typing import NDArray
 from monitor.errors import TailwatchError
 from monitor.market.feeds.values import Unusable, midpoint, shown
 from monitor.market.files.body import Block, body
+from monitor.market.files.cells import is_value
 from monitor.market.files.date_order import detect_order, needs_order
 from monitor.market.files.header import Sample
 from monitor.market.files.layout import LayoutFinder
 from monitor.market.files.marks import detect_mark
+from monitor.market.files.names import Role, roles_of
 from monitor.market.files.notes import Notes, counted
 from monitor.market.files.numbers import is_missing, parse_numbers
 from monitor.market.files.options import ReadOptions
 from monitor.market.files.records import RECORD, Integers, Records
 from monitor.market.files.stamps import Stamps
 from monitor.market.files.symbols import UNUSABLE, SymbolTable
-from monitor.market.files.table import Table, is_blank
+from monitor.market.files.table import Row, Table, is_blank
 from monitor.market.files.times import TimeColumns
 
 # A file is refused once it has this many unreadable rows, and they outnumber the others.
@@ -80,11 +82,20 @@ class Parser:
         for index in np.flatnonzero(~stamps.valid):
             row = block.rows[index]
             if not is_blank(row):
+                self._refuse_another_header(row, block.lines[index])
                 cell = " ".join(row[column] for column in self._times.columns)
                 self._notes.skip("with no readable time", 1, block.lines[index], cell)
                 self._bad += 1
         keep = stamps.valid
         return block.only(keep), Stamps(stamps.wall[keep], stamps.offset[keep], keep[keep])
+
+    def _refuse_another_header(self, row: Row, line: int) -> None:
+        """Files that were joined repeat their header, which is harmless only if it is the same."""
+        names = [cell.strip() for cell in row]
+        is_header = Role.DATE in roles_of(names) and all(names[c] for c in self._layout.prices)
+        differs = any(self._sample.names) and names != self._sample.names
+        if is_header and differs and not any(map(is_value, names)):
+            raise TailwatchError(f"has other column names from line {line} on; split it there")
 
     def _prices(self, block: Block) -> NDArray[np.float64]:
         """A column for each price column, NaN where a cell has no number."""
@@ -92,8 +103,11 @@ class Parser:
         self._mark = self._mark or detect_mark(block.rows, columns, self._table.separator)
         cells = [row[column] for row in block.rows for column in columns]
         prices = parse_numbers(cells, self._mark or "point")
-        noun = "row" if len(columns) == 1 else "cell"
-        for index in np.flatnonzero(np.isnan(prices)).tolist():
+        noun = "cell" if len(columns) > 1 and not self._layout.is_quote else "row"
+        gaps = np.isnan(prices)
+        if self._layout.is_quote:
+            gaps[1::2] &= ~gaps[::2]  # A row counts once.
+        for index in np.flatnonzero(gaps).tolist():
             cell, line = cells[index], block.lines[index // len(columns)]
             if not cell or is_missing(cell):
                 self._notes.skip("with no price", 1, line, cell, noun)

@@ -5,16 +5,15 @@ from functools import cache
 from pathlib import Path
 
 from monitor.config.settings import Settings
-from monitor.errors import TailwatchError
 from monitor.market.files.formats import open_table
 from monitor.market.files.header import take_sample
-from monitor.market.files.notes import Notes, listed
+from monitor.market.files.notes import Notes
 from monitor.market.files.options import ReadOptions
 from monitor.market.files.parsing import Parser
 from monitor.market.files.records import Records
 from monitor.market.files.runs import Runs, gathered
 from monitor.market.files.symbols import SymbolTable, stem
-from monitor.market.files.time_layout import find_time
+from monitor.market.files.time_layout import find_time, no_times
 from monitor.market.files.zones import Zones
 
 
@@ -28,10 +27,7 @@ def read_file(
         sample = take_sample(block)
         times = find_time(sample, block, options.time_columns, notes)
         if times is None:
-            raise TailwatchError(
-                f"found no dates or times in rows like {listed(sample.rows[0])};"
-                " name their column with --time-column"
-            )
+            raise no_times(sample)
         parser = Parser(table, sample, times, options, notes)
         for records in gathered(parser.records(symbols, stem(path), settings.feed.max_spread)):
             raw.append(records)

@@ -11,6 +11,7 @@ Numbers = NDArray[np.float64]
 # From one row to the next a price usually moves by less than this share, and a size by more.
 _CALM = 0.1
 _WIDEST_QUOTE = 0.02
+_LARGE = 1e7
 
 
 def is_counter(values: Numbers) -> bool:
@@ -24,7 +25,8 @@ def is_calm(values: Numbers) -> bool:
     if len(values) < 2:
         return len(values) == 1
     moves = np.diff(values)
-    is_identifier = len(values) > 5 and (moves > 0).all() and (values % 1 == 0).all()
+    only_rises = (moves > 0).all() and (len(values) > 5 or values[0] > _LARGE)
+    is_identifier = only_rises and (values % 1 == 0).all()
     return not is_identifier and bool(np.mean(np.abs(moves) < _CALM * np.abs(values[1:])) > 0.8)
 
 
@@ -43,7 +45,7 @@ def is_quote(bid: Numbers, ask: Numbers) -> bool:
 
 
 def separates_prices(labels: Sequence[str], prices: Numbers) -> bool:
-    """Whether the labels are symbols: prices are calm within each, and far apart between them."""
+    """Whether the labels are symbols: prices are calm within each, and jump between them."""
     groups = defaultdict(list)
     for label, price in zip(labels, prices.tolist(), strict=True):
         if price > 0:
@@ -51,5 +53,7 @@ def separates_prices(labels: Sequence[str], prices: Numbers) -> bool:
     moves = [abs(move) for group in groups.values() for move in np.diff(group)]
     if len(groups) < 2 or len(moves) < len(groups):
         return False
-    levels = [float(np.median(group)) for group in groups.values()]
-    return float(np.ptp(levels)) > max(_WIDEST_QUOTE, 5 * float(np.mean(moves)))
+    changes = np.flatnonzero(np.array(labels[1:]) != np.array(labels[:-1]))
+    with np.errstate(all="ignore"):
+        jumps = np.abs(np.diff(np.log(prices))[changes])
+    return bool(np.mean(jumps > max(_WIDEST_QUOTE, 10 * float(np.mean(moves)))) > 0.5)

@@ -1,5 +1,6 @@
 """The one reader of price files, which serves every command."""
 
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -96,7 +97,7 @@ def open_prices(
         if spacing.get() == DAY and spacing.repeats:
             remarks.say(
                 f"repeats a symbol's day in {counted(spacing.repeats, 'row')}, and the last price"
-                " counts; if these are different instruments, give --symbol-column"
+                " counts; see --symbol-column and --time-column"
             )
         notes += [f"{path}: {sentence}" for sentence in remarks.said + remarks.skips()]
     if not runs.count:
@@ -115,7 +116,11 @@ def open_prices(
 
 def _near_twins(names: tuple[str, ...]) -> list[str]:
     first: dict[str, str] = {}
-    twins = [name for name in names if first.setdefault(name.casefold(), name) != name]
+    twins = [name for name in names if first.setdefault(_plain(name), name) != name]
     if not twins:
         return []
-    return [f"kept {listed(twins)} apart from {shown(first[twins[0].casefold()])}: case counts"]
+    return [f"kept {listed(twins)} apart from the similar {shown(first[_plain(twins[0])])}"]
+
+
+def _plain(symbol: str) -> str:
+    return unicodedata.normalize("NFKC", symbol).casefold().rstrip(".")

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from monitor.config.section import DAY
-from monitor.market.files.records import MICROS, Records, steps
+from monitor.market.files.records import MICROS, MICROS_A_DAY, Records, steps
 
 TICK_BAR = 60
 # Daily closes come up to an hour early when the clocks change, and earlier on a half day.
@@ -17,8 +17,10 @@ class Spacing:
 
     def __init__(self) -> None:
         self._gaps: Counter[int] = Counter()
+        self._only_dates = True
 
     def update(self, records: Records) -> None:
+        self._only_dates &= not (records["time"] % MICROS_A_DAY).any()
         seconds = (steps(records) + MICROS // 2) // MICROS
         gaps, counts = np.unique(
             np.where(seconds < _NEARLY_A_DAY, seconds, DAY), return_counts=True
@@ -33,7 +35,7 @@ class Spacing:
     def get(self) -> int:
         """The bar in seconds: a day if daily or slower, the step if regular, else a minute."""
         gaps = Counter({gap: count for gap, count in self._gaps.items() if gap})
-        if 2 * gaps[DAY] > gaps.total() or not self._gaps:
+        if 2 * gaps[DAY] > gaps.total() or self._only_dates:
             return DAY
         del gaps[DAY]
         if not gaps:

@@ -35,7 +35,7 @@ _NAME = r"(?P<name>[^\W\d_]{3,})"
 _YEAR = r"(?P<year>0000|00)"
 _DATES = (
     r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[.日]?",
-    r"(?P<year>0000)(?P<month>00)(?P<day>00)",
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:\.0)?",
     r"(?P<first>00?)[-/.] ?(?P<second>00?)[-/.] ?(?P<third>0000|00)",
     rf"(?P<day>00?)(?:st|nd|rd|th|er)?[-/. ]*(?:de )?{_NAME}[-/., ]*(?:de )?{_YEAR}",
     rf"{_NAME}[-/. ]+(?P<day>00?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}",
@@ -61,6 +61,8 @@ _PATTERNS = (
     *(_WEEKDAY + date + clock + _AFTER_CLOCK for clock in _CLOCKS for date in _DATES),
     *_MONTHS,
 )
+# Any but the digits of YYYYMMDD (which pandas may end in .0) and its hours, minutes and so on.
+_PLAIN_NUMBER = re.compile(r"(?!0{8}(?:\.0|0{4}|0{6}|0{9})?$)[+-]?0*\.?0*")
 _TO_SHAPE = str.maketrans("123456789\xa0\u202f", "000000000  ")
 
 
@@ -83,10 +85,8 @@ def spelling_of(cell: str) -> Spelling | None:
 
 @lru_cache(maxsize=4096)
 def _match(shape: str) -> Spelling | None:
-    if shape.count("0") < 3 or not shape.strip("0. +-"):
-        digits = shape.strip()
-        if digits.count(".") == 1 or (digits.isdigit() and len(digits) not in (8, 12, 14, 17)):
-            return None
+    if shape.count("0") < 3 or _PLAIN_NUMBER.fullmatch(shape.strip()):
+        return None
     for pattern in _PATTERNS:
         match = re.fullmatch(rf"\s*{pattern}\s*", shape, re.IGNORECASE)
         if match and (spelling := _interpret(match)):

@@ -52,6 +52,13 @@ def parse_written(cells: Sequence[str], order: str) -> Stamps:
     return stamps
 
 
+def has_short_year(cell: str) -> bool:
+    spelling = spelling_of(cell)
+    spans = spelling.spans if spelling else {}
+    start, stop = spans.get("year") or spans.get("third") or (0, 0)
+    return stop - start == 2
+
+
 def _by_shape(cells: Sequence[str]) -> Iterator[tuple[Spelling, Integers, NDArray[np.uint32]]]:
     """Each known shape, the rows that have it, and their characters less that of 0."""
     width = max(map(len, cells), default=0)

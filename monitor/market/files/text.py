@@ -10,6 +10,7 @@ from monitor.errors import TailwatchError
 from monitor.market.files.names import role
 
 MAX_LINE_LENGTH = 1 << 20
+_BLOCK_LINES = 4096
 # Western, Central European and Cyrillic Windows, which is where legacy files come from.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251")
 _MARKS = {
@@ -63,8 +64,9 @@ def line_blocks(texts: Iterable[str]) -> Iterator[list[str]]:
                 f"line {count + 1} is over {MAX_LINE_LENGTH:,} characters long;"
                 " a price file has one row a line"
             )
+        # The first block is the evidence for the layout. Smaller ones parse faster.
+        size = _BLOCK_LINES if count else max(len(lines), 1)
+        yield from (lines[start : start + size] for start in range(0, len(lines), size))
         count += len(lines)
-        if lines:
-            yield lines
     if rest:
         yield [rest]

@@ -9,9 +9,10 @@ from monitor.errors import TailwatchError
 from monitor.market.feeds.values import from_epoch, shown
 from monitor.market.files.cells import is_clock, is_date
 from monitor.market.files.header import Sample
-from monitor.market.files.names import Role
-from monitor.market.files.notes import Notes
-from monitor.market.files.records import MICROS_A_DAY
+from monitor.market.files.names import Role, is_ticker
+from monitor.market.files.notes import Notes, listed
+from monitor.market.files.records import MICROS, MICROS_A_DAY
+from monitor.market.files.stamps import CENTURY_PIVOT, has_short_year
 from monitor.market.files.table import Row
 from monitor.market.files.times import CLOCK_UNITS, TimeColumns, clock_micros, plain_numbers
 
@@ -29,9 +30,11 @@ def find_time(
     times = _chosen_date(sample, chosen[0]) if chosen else _find_date(sample)
     if times is None:
         return None
+    if any(map(has_short_year, times.dates(sample.rows[:1]))):
+        notes.say(f"took two-digit years for {1900 + CENTURY_PIVOT} to {1999 + CENTURY_PIVOT}")
     if times.kind == "serial":
         notes.say(f"read {shown(sample.label(times.date[0]))} as a spreadsheet's serial dates")
-    clock = (chosen[1:] or [None])[0] if chosen else _find_clock(sample, times)
+    clock = next(iter(chosen[1:]), None) if chosen else _find_clock(sample, times)
     if clock is None:
         return times
     if _mostly(sample.filled(clock), is_clock):
@@ -49,12 +52,30 @@ def find_time(
     )
 
 
+def no_times(sample: Sample) -> TailwatchError:
+    """The error for a table in which `find_time` found nothing."""
+    named = [c for c in sample.columns if sample.roles[c] in (Role.DATE, Role.TIME)]
+    if named:
+        return TailwatchError(
+            f"cannot read {shown(sample.rows[0][named[0]])} in {shown(sample.label(named[0]))} as a"
+            " date; write dates like 2024-01-31, or name another column with --time-column"
+        )
+    if sum(map(is_date, sample.rows[0][:_MOST_COLUMNS])) > 2:
+        return TailwatchError("has its dates along the top; transpose it, to one date a row")
+    return TailwatchError(
+        f"found no dates or times in rows like {listed(sample.rows[0])};"
+        " name their column with --time-column"
+    )
+
+
 def _chosen_date(sample: Sample, column: int) -> TimeColumns:
     return TimeColumns((column,), _kind(sample, column, Role.DATE) or "written")
 
 
 def _find_date(sample: Sample) -> TimeColumns | None:
-    """Of the columns that hold times: a named one, a written one, the finest, the first."""
+    """Of the columns that hold times: a named one, a written one, the finest, the earliest.
+
+    The earliest is a bar's opening rather than its close, and a trade rather than its receipt."""
     roles = sample.roles
     if all(role in roles for role in (Role.YEAR, Role.MONTH, Role.DAY)) and Role.DATE not in roles:
         parts = tuple(roles.index(role) for role in (Role.YEAR, Role.MONTH, Role.DAY))
@@ -63,12 +84,16 @@ def _find_date(sample: Sample) -> TimeColumns | None:
     columns = sorted(ends | {c for c in sample.columns if roles[c] in _TIME_ROLES})
     kinds = {column: kind for column in columns if (kind := _kind(sample, column, roles[column]))}
 
-    def merit(column: int) -> tuple[bool, bool, int]:
+    def merit(column: int) -> tuple[bool, bool, int, float]:
         named = roles[column] in _TIME_ROLES
         if kinds[column] in ("serial", "year"):  # Or the price of a stock called DT or DAY.
-            return False, False, 1
-        distinct = len(set(sample.filled(column))) if named else 0
-        return named, named or kinds[column] == "written", distinct
+            return False, False, 1, 0
+        if not named:  # A trade's number may pass for seconds, but not for milliseconds.
+            is_written = kinds[column] == "written"
+            return False, is_written, 1 if is_written else len(sample.filled(column)[0]), 0
+        stamps = TimeColumns((column,), kinds[column]).parse(sample.rows)
+        start = stamps.wall[stamps.valid].min(initial=2**62) // MICROS
+        return True, True, len(set(sample.filled(column))), -start
 
     column = max(kinds, key=merit, default=None)
     return None if column is None else TimeColumns((column,), kinds[column])
@@ -85,13 +110,11 @@ def _kind(sample: Sample, column: int, role: Role | None) -> str | None:
     usual = float(np.median(counts))
     if role not in _TIME_ROLES:
         likely = role is None and _LIKELY_EPOCHS[0] < from_epoch(usual, "auto") < _LIKELY_EPOCHS[1]
-        is_counter = len(counts) > 2 and (np.diff(counts) == 1).all() and column == 0
-        has_rival = any(len(cell) >= 13 and cell.isdigit() for cell in sample.rows[0][1:])
-        return "epoch" if likely and not (is_counter and has_rival) else None
+        return "epoch" if likely else None
     if abs(usual) >= (1e8 if role is Role.DATE else _LIKELY_EPOCHS[0]):
         is_clock_count = role is Role.TIME and from_epoch(usual, "auto") > _LIKELY_EPOCHS[1]
         return None if is_clock_count else "epoch"
-    if role is not Role.TIME and 10_000 <= usual < 80_000:
+    if role is not Role.TIME and 10_000 <= usual < 80_000 and not cells[0].startswith("0"):
         return "serial"
     is_yearly = role in (Role.YEAR, Role.DATE) and Role.MONTH not in sample.roles
     return "year" if is_yearly and 1700 <= usual < 2200 else None
@@ -100,19 +123,19 @@ def _kind(sample: Sample, column: int, role: Role | None) -> str | None:
 def _find_clock(sample: Sample, times: TimeColumns) -> int | None:
     """The time of day that goes with a column of bare dates."""
     stamps = times.parse(sample.rows)
-    if (stamps.wall[stamps.valid] % MICROS_A_DAY).any():
+    if 2 * np.count_nonzero(stamps.wall[stamps.valid] % MICROS_A_DAY) > stamps.valid.sum():
         return None
-    days_repeat = len(np.unique(stamps.wall)) < len(stamps.wall) / 2
+    days_repeat = len(np.unique(stamps.wall)) <= len(stamps.wall) / 2
     others = [c for c in sample.columns if c not in times.date]
     named = [c for c in others if sample.roles[c] is Role.TIME]
-    beside = [c for c in others if abs(c - times.date[-1]) == 1 or sample.roles[c] is Role.DATE]
+    beside = [c for c in others[:_MOST_COLUMNS] if days_repeat or abs(c - times.date[-1]) == 1]
     for column in (*named, *beside):
         cells = sample.filled(column)
         if _mostly(cells, is_clock):
             return column
-        # ORA is a stock, and TIME may be one: a count needs whole numbers or repeated days.
+        # ORA is Italian for the hour, and also a stock.
         is_count = column in named and sample.is_numeric(column)
-        is_count &= days_repeat or all(cell.isdigit() for cell in cells)
+        is_count &= days_repeat or "".join(cells).isdigit() or not is_ticker(sample.names[column])
         if is_count and not _mostly(cells, is_date):
             return None if _kind(sample, column, Role.TIME) == "epoch" else column
     return None

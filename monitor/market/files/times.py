@@ -52,6 +52,9 @@ class TimeColumns:
         """One file may mix written times with epochs, as a topic may."""
         stamps = parse_written(cells, self.order)
         rest = np.flatnonzero(~stamps.valid)
+        # Among dates like 20240131, a longer number is their total.
+        if not len(rest) or (stamps.valid.any() and cells[stamps.valid.argmax()].isdigit()):
+            return stamps
         epochs = _epochs([cells[row] for row in rest])
         is_epoch = epochs.valid & np.array([len(cells[row].strip()) > 8 for row in rest], np.bool_)
         is_epoch &= (epochs.wall > 10**8 * MICROS) & (epochs.wall < 2**32 * MICROS)
@@ -78,7 +81,7 @@ def _epochs(cells: Sequence[str]) -> Stamps:
     counts = plain_numbers(cells)
     thousands = sum(np.abs(counts) >= EPOCH_LIMIT * 1000**power for power in range(3))
     stamps = _stamps(counts * 1000.0 ** (2 - thousands), 0)
-    for row in np.flatnonzero(stamps.valid & (thousands == 3)):
+    for row in np.flatnonzero(stamps.valid & (thousands == 3)).tolist():
         if cells[row].isdecimal():  # A float is too coarse for nanoseconds.
             stamps.wall[row] = (int(cells[row][-30:]) + 500) // 1000
     return stamps

@@ -35,7 +35,8 @@ class Zones:
             records = raw.read(index)
             gaps = steps(records)
             direction += int(np.sign(gaps).sum())
-            self._only_midnights &= not (records["time"] % MICROS_A_DAY).any()
+            zoneless = records["time"][records["offset"] == NO_ZONE]
+            self._only_midnights &= not (zoneless % MICROS_A_DAY).any()
             self._hourly &= not (gaps % _HOUR).any()
         self._newest_first = direction < 0
 
@@ -43,28 +44,15 @@ class Zones:
         """The runs, turned round if the file is newest first, so that ties keep their order."""
         step = -1 if self._newest_first else 1
         for index in range(len(self._raw))[::step]:
-            records = self._raw.read(index)[::step].copy()
-            yield self._as_days(records) if self._only_midnights else self._as_instants(records)
+            yield self._moved(self._raw.read(index)[::step].copy())
         for oddity, count in self._oddities.items():
             self._notes.say(oddity.format(counted(count, "row")))
 
-    def _as_days(self, records: Records) -> Records:
-        """Midnight on every row is how spreadsheets and pandas write dates.
-
-        With an offset it is an instant, unless the symbol has a calendar, whose exchange would be
-        closed at that instant.
-        """
-        is_instant = records["offset"] != NO_ZONE
-        for calendar, rows in self._by_calendar(records, is_instant & (records["offset"] != 0)):
-            if calendar is not None:
-                is_instant[rows] = False
-                self._notes.say("its times are all local midnights, and were read as dates")
-        records["time"] -= np.where(is_instant, records["offset"], 0).astype(np.int64) * MICROS
-        return records
-
-    def _as_instants(self, records: Records) -> Records:
+    def _moved(self, records: Records) -> Records:
         zoneless = records["offset"] == NO_ZONE
         records["time"] -= np.where(zoneless, 0, records["offset"]).astype(np.int64) * MICROS
+        if self._only_midnights:  # This is how spreadsheets and pandas write dates.
+            return records
         keep = np.ones(len(records), np.bool_)
         for calendar, rows in self._by_calendar(records, zoneless):
             if calendar not in self._chosen:

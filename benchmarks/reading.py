@@ -1,0 +1,86 @@
+"""What it costs to decode a message and to read a large file, beside the usual ways.
+
+python -m benchmarks.reading
+"""
+
+import json
+import os
+import time
+import timeit
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+from pydantic import BaseModel
+
+from monitor.config.feed import FeedSettings
+from monitor.config.settings import Settings
+from monitor.market.feeds.decoder import TickDecoder
+from monitor.market.files.source import open_prices
+
+ISO = b'{"symbol":"SPX","ts":"2008-10-14T19:59:58.123Z","price":998.01}'
+EPOCH = b'{"symbol":"SPX","ts":1224014398123,"price":998.01}'
+BINANCE = b'{"e":"trade","E":1700000000125,"s":"BTCUSDT","t":1,"p":"36500.1","T":1700000000123}'
+TRADES = Path("intraday", "lean_tick_aig_bac_ibm_201310.csv.gz")
+
+
+class ModelTick(BaseModel):
+    symbol: str
+    ts: datetime
+    price: float
+
+
+def with_json(message):
+    tick = json.loads(message)
+    return tick["symbol"], datetime.fromisoformat(tick["ts"]).timestamp(), float(tick["price"])
+
+
+def with_pydantic(message):
+    tick = ModelTick.model_validate_json(message)
+    return tick.symbol, tick.ts.timestamp(), tick.price
+
+
+def cpu_seconds(work, number=1, repeat=3):
+    return min(timeit.repeat(work, "gc.enable()", time.process_time, repeat, number)) / number
+
+
+def decoding():
+    native = TickDecoder(FeedSettings()).decode
+    binance = TickDecoder(FeedSettings(preset="binance")).decode
+    array = b"[" + b",".join([ISO] * 100) + b"]"
+    cases = {
+        "native, ISO time": (lambda: native(ISO, None, 0.0), 1),
+        "native, epoch": (lambda: native(EPOCH, None, 0.0), 1),
+        "native, array of 100": (lambda: native(array, None, 0.0), 100),
+        "binance preset": (lambda: binance(BINANCE, None, 0.0), 1),
+        "json.loads, ISO time, no checks": (lambda: with_json(ISO), 1),
+        "pydantic model, ISO time": (lambda: with_pydantic(ISO), 1),
+    }
+    for name, (work, ticks) in cases.items():
+        cost = cpu_seconds(work, 10_000 // ticks, repeat=15) / ticks
+        print(f"{name:34}{cost * 1e6:6.2f} µs a tick")
+
+
+def with_pandas(path):
+    """Told the layout, and holding the whole file in memory."""
+    frame = pd.read_csv(path, usecols=["Date", "Time", "Symbol", "TradeSale"])
+    frame["ts"] = pd.to_datetime(frame.Date, format="%Y%m%d") + pd.to_timedelta(frame.Time, "ms")
+    frame = frame.sort_values("ts", kind="stable")
+    return sum(1 for _ in zip(frame.Symbol.tolist(), frame.TradeSale.tolist(), strict=True))
+
+
+def reading(path):
+    cases = {
+        "tailwatch": lambda: sum(1 for _ in open_prices([path], Settings()).ticks()),
+        "pandas": lambda: with_pandas(path),
+    }
+    for name, work in cases.items():
+        print(f"{name:34}{cpu_seconds(work, repeat=2):6.2f} s for {work():,} trades")
+
+
+if __name__ == "__main__":
+    decoding()
+    if folder := os.environ.get("TAILWATCH_REFERENCE_DATA"):
+        reading(folder / TRADES)
+    else:
+        print("No file was read: TAILWATCH_REFERENCE_DATA does not name the reference data folder")
