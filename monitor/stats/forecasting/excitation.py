@@ -13,7 +13,7 @@ import numpy as np
 from monitor.errors import TailwatchError
 from monitor.stats.arrays import Floats, kernel
 from monitor.stats.volatility.fitting import TOLERANCE
-from monitor.stats.volatility.scoring import maximise
+from monitor.stats.volatility.scoring import best_of, maximise
 
 # τ, ψ, β, α, ξ, d, δ, for excesses in units of their mean.
 _LOWEST = (1e-3, 0.0, 1e-2, 0.0, -0.3, 0.5, 0.0)
@@ -47,15 +47,11 @@ def fit_excitation(
 ) -> tuple[list[float], float]:
     """The most likely (τ, ψ, β, α, ξ, d, δ), and the excitement after the last bar."""
     likelihood = ExcitationLikelihood(excesses)
-    with np.errstate(all="ignore"):
-        best = maximise(likelihood, np.array(last), TOLERANCE) if last else None
-        if best is None or explore:
-            found = maximise(likelihood, np.array(_START), TOLERANCE)
-            if found and (best is None or found.loglik > best.loglik + TOLERANCE):
-                best = found
+    best = maximise(likelihood, np.array(last), TOLERANCE) if last else None
+    if best is None or explore:
+        best = best_of(likelihood, [np.array(_START)], TOLERANCE, best)
     if best is None:
         raise TailwatchError("the self-exciting fit did not converge; try a longer window")
-    likelihood.evaluate(best.point)
     return best.point.tolist(), likelihood.excitement
 
 

@@ -63,7 +63,7 @@ def fit_filtered(
     if not 1e-6 < state.variance < 1e5:
         ratio = math.sqrt(state.variance)
         raise TailwatchError(f"the fit put the volatility at {ratio:.2g} times that of the window")
-    residuals = _anchored_residuals(fit) if recipe.anchored else fit.residuals
+    residuals = _anchored_residuals(fit) if recipe.specification.robust else fit.residuals
     if recipe.tail not in DENSITIES:
         return FilteredModel(recipe.name, len(returns), state, *observe_tails(residuals, recipe))
     tails = [_parametric_tail(state.shape, sign) for sign in (-1, 1)]

@@ -8,6 +8,7 @@ from monitor.stats.volatility.densities import DENSITIES
 from monitor.stats.volatility.likelihood import Specification
 
 _USUAL_MEANS = {"none": "constant", "ewma": "zero"}
+_ANCHORED = ("garch", "gjr")
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,6 @@ class Recipe:
     calibrate: bool
     shrink: bool
 
-    @property
-    def anchored(self) -> bool:
-        return self.shrink and self.specification.family in ("garch", "gjr")
-
     @functools.cached_property
     def fingerprint(self) -> str:
         """Equal for two recipes exactly when one may carry on from the other's fit."""
@@ -38,18 +35,21 @@ def read_recipe(settings: ModelSettings) -> Recipe:
     family, tail = settings.model.split("-")
     usual = _USUAL_MEANS.get(family, "ar") if settings.lags == (1,) else "ar"
     lags = {"zero": None, "constant": (), "ar": settings.lags}[settings.mean or usual]
-    usually_shrunk = settings.calibrate and settings.model == DEFAULT_MODEL
+    shrink = settings.shrink
+    if shrink is None:
+        shrink = settings.calibrate and settings.model == DEFAULT_MODEL
+    density = tail if tail in DENSITIES else "normal"
     return _shared(
         Recipe(
             settings.model,
-            Specification(family, lags, tail if tail in DENSITIES else "normal"),
+            Specification(family, lags, density, robust=shrink and family in _ANCHORED),
             tail,
             settings.window,
             settings.levels,
             settings.threshold,
             settings.tail_share,
             settings.calibrate,
-            usually_shrunk if settings.shrink is None else settings.shrink,
+            shrink,
         )
     )
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.errors import TailwatchError
-from monitor.stats.arrays import Floats
+from monitor.stats.arrays import Floats, kernel
 from monitor.stats.volatility.densities import DENSITIES
 from monitor.stats.volatility.fallback import arch_estimate
 from monitor.stats.volatility.families import FAMILIES
 from monitor.stats.volatility.filter import Filter
 from monitor.stats.volatility.likelihood import Specification, VolatilityLikelihood
-from monitor.stats.volatility.scoring import Optimum, maximise
+from monitor.stats.volatility.scoring import best_of, maximise
 
 # In log-likelihood. It leaves a parameter within about 1/70 of a standard error of the top.
 TOLERANCE = 1e-4
@@ -45,22 +45,27 @@ def fit_volatility(
     The search starts from `last`, or else from each of the family's standard starts. A likelihood
     can have several peaks, so `explore` names one standard start to try beside `last`.
     """
-    scale = math.sqrt(float(returns.dot(returns)) / len(returns))
+    sample = _without_outliers(returns) if specification.robust else returns
+    scale = math.sqrt(float(sample.dot(sample)) / len(sample))
     if not 0 < scale < math.inf:
         raise TailwatchError("the returns are all zero or not finite; give prices that move")
-    scaled = returns / scale
-    likelihood = VolatilityLikelihood(specification, scaled)
+    if specification.density != "normal" and 2 * np.count_nonzero(sample) < len(sample):
+        raise TailwatchError("most returns are zero, which no t density fits; use an evt tail")
+    likelihood = VolatilityLikelihood(specification, sample / scale)
     best = None
     if last is not None:
         start, curvature = _warm_start(last, scale)
         best = maximise(likelihood, start, tolerance, curvature)
     if best is None or explore is not None:
-        starts = _cold_starts(specification, scaled, None if best is None else explore)
-        best = _best_of(likelihood, starts, tolerance, best)
+        starts = _cold_starts(specification, sample / scale, None if best is None else explore)
+        best = best_of(likelihood, starts, tolerance, best)
     if best is None:
-        best = _best_of(likelihood, arch_estimate(scaled, specification), tolerance, None)
+        best = best_of(likelihood, arch_estimate(sample / scale, specification), tolerance, None)
     if best is None:
         raise TailwatchError("the volatility fit did not converge; try a simpler model, like ewma")
+    if sample is not returns:
+        likelihood = VolatilityLikelihood(specification, returns / scale)
+        likelihood.evaluate(best.point)
     means, point = specification.mean_size, best.point.tolist()
     fitted = Filter(
         specification.family,
@@ -77,6 +82,23 @@ def fit_volatility(
     volatilities = np.sqrt(likelihood.path[0, :-1])
     loglik = best.loglik - len(returns) * math.log(scale)
     return VolatilityFit(fitted, likelihood.shocks, volatilities, loglik)
+
+
+def _without_outliers(returns: Floats) -> Floats:
+    """The same array, unless some return is beyond ten times the mean size of a move."""
+    limit = _outlier_limit(returns)
+    return returns.clip(-limit, limit) if limit else returns
+
+
+@kernel
+def _outlier_limit(returns: Floats) -> float:
+    total = largest = moves = 0.0
+    for value in returns:
+        total += abs(value)
+        moves += value != 0
+        largest = abs(value) if abs(value) > largest else largest
+    limit = 10 * total / moves
+    return limit if largest > limit else 0.0
 
 
 def _warm_start(last: Filter, scale: float) -> tuple[Floats, Floats | None]:
@@ -99,20 +121,3 @@ def _cold_starts(
     mean = [] if specification.lags is None else [scaled.mean()] + [0.0] * len(specification.lags)
     for dynamics in starts if only is None else [starts[only % len(starts)]]:
         yield np.array([*mean, *DENSITIES[specification.density].start, *dynamics])
-
-
-def _best_of(
-    likelihood: VolatilityLikelihood,
-    starts: Iterator[Floats],
-    tolerance: float,
-    best: Optimum | None,
-) -> Optimum | None:
-    """The highest peak, on which the likelihood is left. Rounding never decides a tie."""
-    with np.errstate(all="ignore"):
-        for start in starts:
-            found = maximise(likelihood, start, tolerance)
-            if found and (best is None or found.loglik > best.loglik + tolerance):
-                best = found
-    if best:
-        likelihood.evaluate(best.point)
-    return best

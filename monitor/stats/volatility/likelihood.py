@@ -22,6 +22,8 @@ class Specification:
     # The variance before the first bar is a mean of the first squared shocks, weighted as `arch`
     # does; otherwise the plain mean of all, as in the benchmark of Fiorentini et al. (1996).
     backcast: bool = True
+    # Estimate the parameters with outliers cut down to size. The filter still sees them whole.
+    robust: bool = False
 
     @property
     def mean_size(self) -> int:

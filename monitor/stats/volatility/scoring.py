@@ -1,6 +1,7 @@
 """Maximum likelihood under linear limits: Fisher scoring far from the top, BFGS near it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,6 +11,7 @@ from monitor.stats.arrays import Floats, kernel
 
 # A step that promises more log-likelihood than this leaves the region where curvature is steady.
 _FAR = 1.0
+_MOST_EVALUATIONS = 300
 
 
 class Likelihood(Protocol):
@@ -44,7 +46,8 @@ def maximise(
     value, gradient = likelihood.evaluate(point)
     if not math.isfinite(value):
         return None
-    for _ in range(200):
+    budget = _MOST_EVALUATIONS
+    while budget > 0:
         fresh = curvature is None
         if curvature is None:
             curvature = likelihood.information()
@@ -52,6 +55,7 @@ def maximise(
         if gain < tolerance:
             return Optimum(point, value, curvature)
         for _ in range(20):
+            budget -= 1
             reached, slope = likelihood.evaluate(trial)
             if value < reached < math.inf:
                 break
@@ -66,6 +70,21 @@ def maximise(
         curvature = None if far else _bfgs(curvature, point, trial, gradient, slope)
         point, value, gradient = trial, reached, slope
     return None
+
+
+def best_of(
+    likelihood: Likelihood, starts: Iterable[Floats], tolerance: float, best: Optimum | None
+) -> Optimum | None:
+    """The highest of `best` and the peaks above these starts, on which the likelihood is left."""
+    with np.errstate(all="ignore"):
+        for start in starts:
+            found = maximise(likelihood, start, tolerance)
+            # The margin keeps rounding from deciding between two visits to one peak.
+            if found and (best is None or found.loglik > best.loglik + tolerance):
+                best = found
+    if best:
+        likelihood.evaluate(best.point)
+    return best
 
 
 @kernel
