@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, cpu_count, delayed
 from pydantic import ValidationError
 
+from monitor.config.loading import validate
 from monitor.config.settings import Settings, explain
 from monitor.engine.engine import Engine, check_calendars
 from monitor.errors import TailwatchError
@@ -39,7 +40,7 @@ class _Run:
 
 def run_backtest(
     ticks: Iterable[Tick],
-    settings: Settings | None = None,
+    settings: Settings | dict[str, Any] | None = None,
     models: Sequence[str] = (),
     start: date | None = None,
     end: date | None = None,
@@ -50,7 +51,8 @@ def run_backtest(
     With no `models`, each symbol has the model of its settings. Bars before `start` are learned
     from but not judged.
     """
-    settings = settings or Settings()
+    if not isinstance(settings, Settings):
+        settings = validate(settings or {})
     if start and end and start > end:
         raise TailwatchError(f"the period starts on {start}, after its end on {end}; swap them")
     check_calendars(settings)
@@ -96,7 +98,12 @@ def _by_symbol(ticks: Iterable[Tick], most: int) -> "dict[str, array[float]]":
     """Each symbol's times and prices, interleaved."""
     prices: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
     for symbol, ts, price in ticks:
-        prices[symbol].extend((ts, price))
+        try:
+            prices[symbol].extend((ts, price))
+        except TypeError:
+            raise TailwatchError(
+                f"{symbol} at {ts!r}: give the time as seconds since 1970 and the price as a number"
+            ) from None
         if len(prices) > most:
             raise TailwatchError(f"there are more than {most} symbols; raise max_symbols")
     return dict(sorted(prices.items()))

@@ -7,6 +7,7 @@ import pytest
 
 from monitor.config.settings import Settings
 from monitor.engine.replay import replay
+from monitor.errors import TailwatchError
 from monitor.events import Forecast
 from tailwatch.backtests import run_backtest
 from tests.support.simulate import garch_prices
@@ -48,9 +49,8 @@ def test_the_breaches_are_those_that_the_live_engine_records_across_gaps_in_the_
     (result,) = study.results
     assert result.observations == len(settled)
     assert Counter({(case.side, case.confidence): case.breaches for case in result.cases}) == live
-    stretched = [bar for bar in settled if bar.stretch > 1.5]
-    assert len(stretched) == 2
-    assert study.records[0].returns == pytest.approx([100 * b.return_ / b.stretch for b in settled])
+    assert sum(bar.stretch > 1.5 for bar in settled) == 2
+    assert study.records[0].returns == pytest.approx([100 * bar.return_ for bar in settled])
 
 
 def test_the_tables_fit_80_columns_and_end_with_a_verdict(cli, prices, monkeypatch):
@@ -103,7 +103,7 @@ def test_rejected_rows_and_skipped_series_are_reported(cli, tmp_path):
 
 def test_a_named_model_replaces_an_instruments_own_and_keeps_its_other_settings():
     own = {"X": {"model": "ewma-normal", "levels": [0.9]}}
-    settings = Settings(window=200, refit_every=50, instruments=own)
+    settings = {"window": 200, "refit_every": 50, "instruments": own}
     ticks = ticks_of("X", garch_prices(400, seed=5))
     for models, expected in (([], "ewma-normal"), (["none-normal"], "none-normal")):
         (result,) = run_backtest(ticks, settings, models).results
@@ -137,6 +137,11 @@ def test_a_report_never_overwrites_the_prices(cli, prices):
     before = prices.read_text()
     assert cli("backtest", prices, "--report", prices).code == 2
     assert prices.read_text() == before
+
+
+def test_a_time_that_is_not_a_number_is_refused_with_the_mend():
+    with pytest.raises(TailwatchError, match="seconds since 1970"):
+        run_backtest([("X", "2020-01-01", 100.0)])
 
 
 def test_too_few_prices_get_a_message(cli, tmp_path):

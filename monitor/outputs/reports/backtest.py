@@ -24,6 +24,8 @@ from monitor.stats.backtests.verdict import describe_faults, series_name
 
 _MOST_SERIES = 12
 _WORST_BREACHES = 5
+# Over months, the time-of-day pattern of intraday VaR is a blur.
+_CLOSE_UP = 200
 _USUAL_REFITS = "on the live schedule"
 
 _GLOSSARY = {
@@ -110,6 +112,9 @@ def _add_series(page: Page, models: Sequence[tuple[Result, Record]]) -> None:
         f"Returns against the {var}",
         "Breaches should be scattered through calm and rough times alike.",
     )
+    if record.bar != "1d" and record.times.size > 2 * _CLOSE_UP:
+        latest = record.only(record.times >= record.times[-_CLOSE_UP])
+        page.figure(charts.returns_chart(latest, slots), f"The last {_CLOSE_UP} bars, close up")
     page.figure(charts.zones_chart(record, slots), f"Traffic light for the {var}")
     page.figure(charts.volatility_chart(records), "Forecast volatility")
     for side in SIDES:

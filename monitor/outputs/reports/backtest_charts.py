@@ -162,9 +162,15 @@ def _over_time(record: Record, height: int, title: str) -> go.Figure:
 
 def _line(record: Record, values: Floats, name: str, colour: str, width: float) -> go.Scatter:
     shown = _extremes(values)
+    dates, heights = _dates(record)[shown], values[shown].astype(np.float32)
+    if record.bar != "1d" and dates.size > 1:
+        # A line drawn across the night would look like data.
+        steps = np.diff(dates)
+        nights = np.flatnonzero(steps > max(10 * np.median(steps), 3_600_000)) + 1
+        dates, heights = np.insert(dates, nights, dates[nights]), np.insert(heights, nights, np.nan)
     return go.Scatter(
-        x=_dates(record)[shown],
-        y=values[shown].astype(np.float32),
+        x=dates,
+        y=heights,
         name=name,
         mode="lines",
         line={"color": colour, "width": width},

@@ -44,7 +44,7 @@ def tests_grid(result: Result, cases: Sequence[Case]) -> Grid:
         "Breaches": [case.breaches for case in cases],
         "Expected": [f"{case.expected:.{0 if case.expected >= 100 else 1}f}" for case in cases],
         "Breach rate": [f"{case.breach_rate:.2%}" for case in cases],
-        "Loss / ES": [case.loss_to_es and f"{case.loss_to_es:.2f}" for case in cases],
+        "Loss / ES": [f"{case.loss_to_es:.2f}" if case.breaches else None for case in cases],
     }
     for name, p_value in _P_VALUES.items():
         limit = 0 if name in _ADVISORY else result.fails_below
@@ -81,6 +81,7 @@ def models_grid(standings: Sequence[Standing]) -> Grid:
     rows: list[list[Cell]] = []
     for each in standings:
         test = each.diebold_mariano
+        tone: Tone = "bad" if each.beaten else "plain"
         rows.append(
             [
                 each.model,
@@ -88,8 +89,8 @@ def models_grid(standings: Sequence[Standing]) -> Grid:
                 each.kupiec_rejections,
                 each.coverage_rejections,
                 f"{each.fz0:.3f}",
-                test and f"{each.fz0 - standings[0].fz0:+.3f}",
-                test and Toned(_p_text(test.p_value), "bad" if each.beaten else "plain"),
+                f"{each.fz0 - standings[0].fz0:+.3f}" if test else None,
+                Toned(_p_text(test.p_value), tone) if test else None,
             ]
         )
     columns = ["Model", "Cases\npassed", "Kupiec\np < 0.05", "Coverage\np < 0.05", "FZ0\nloss"]

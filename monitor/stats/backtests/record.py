@@ -77,12 +77,13 @@ class Recorder:
         if forecast.return_ is None:
             return
         self._count += 1
-        outcome = forecast.return_ / forecast.stretch
+        forecasts = [made.mean, made.volatility]
+        forecasts += [value for risk in made.risk for value in (risk.var, risk.es)]
         self._rows.extend(
             [forecast.as_of.timestamp(), self._stage(made), made.status == "degraded"]
         )
-        self._rows.extend([outcome, made.mean, made.volatility])
-        self._rows.extend([value for risk in made.risk for value in (risk.var, risk.es)])
+        # A gap in the feed widened the forecast after it was published.
+        self._rows.extend([forecast.return_, *(forecast.stretch * each for each in forecasts)])
 
     def get(self) -> Record:
         last = self._last

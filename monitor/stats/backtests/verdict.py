@@ -68,7 +68,7 @@ def reach_verdict(
         *(
             _record_of(standing, results)
             for standing in standings
-            if others or standing.series_passed < standing.series
+            if standing in rivals or standing.series_passed < standing.series
         ),
         *_red_zones(judged, results),
     ]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 
 from monitor.config.settings import Settings
@@ -47,6 +49,13 @@ def test_a_long_series_is_thinned_but_keeps_its_extremes_and_every_breach():
     assert len(returns.y) <= 10_000
     assert returns.y.min() == np.float32(record.returns.min())
     assert len(breaches.y) == record.breached(1).sum() + record.breached(3).sum()
+
+
+def test_intraday_lines_break_at_night_and_the_last_bars_get_a_close_up():
+    days, bars = np.divmod(np.arange(500), 100)
+    record = replace(true_record(500, 0), bar="5m", times=86_400.0 * days + 300 * (bars + 1))
+    assert np.isnan(returns_chart(record, [1, 3]).data[0].y).sum() == 4
+    assert "close up" in report_on([record]).render()
 
 
 def test_of_many_series_all_are_listed_and_one_that_fails_is_shown_in_detail():
