@@ -52,11 +52,12 @@ def dependence_report(study: DependenceStudy, bar: str, notes: Sequence[str] = (
         page.heading(exhibit.title)
         page.table(exhibit.columns, exhibit.rows, exhibit.caption, labels=2)
     page.section("Through time")
-    if len(times) >= study.window:
+    if len(study.residuals.dropna()) >= study.window:
         page.figure(
             charts.in_tail_chart(study),
             "How many are in their tail, given that one is",
-            f"Each point looks back on {study.window:,} bars. The dotted line is independence.",
+            f"Each point looks back on {study.window:,} bars that all the instruments have. "
+            "The dotted line is independence.",
         )
     for row in _featured(study):
         _add_pair(page, study, row)

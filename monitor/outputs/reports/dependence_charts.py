@@ -20,7 +20,7 @@ _LEVELS = np.linspace(0.5, 0.99, 50)
 _COLOURS = dict(zip(TAILS, (SERIES[0], SERIES[2], SERIES[3], SERIES[1]), strict=True))
 
 
-def heat_map(study: DependenceStudy, measure: str, tail: str, lowest: float = 0) -> go.Figure:
+def heat_map(study: DependenceStudy, measure: str, tail: str) -> go.Figure:
     """A measure in one tail: the row's side is the tail's first word, the column's its second."""
     order = _clustered(study)
     symbols = [study.symbols[member] for member in order]
@@ -29,7 +29,7 @@ def heat_map(study: DependenceStudy, measure: str, tail: str, lowest: float = 0)
         z=_matrix(study, measure, tail)[np.ix_(order, order)].round(3),
         x=symbols,
         y=symbols,
-        zmin=lowest,
+        zmin=0,
         zmax=1,
         colorscale=SCALE,
         xgap=few * 2,
@@ -50,13 +50,14 @@ def heat_map(study: DependenceStudy, measure: str, tail: str, lowest: float = 0)
 
 
 def in_tail_chart(study: DependenceStudy) -> go.Figure:
-    table = study.residuals.to_numpy()
+    common = study.residuals.dropna()
+    table = common.to_numpy()
     stops = _thinned(np.arange(study.window, len(table) + 1))
     figure = go.Figure()
     for name, sign, tail in (("losses", 1, TAILS[0]), ("gains", -1, TAILS[3])):
         windows = (sign * table[stop - study.window : stop] for stop in stops)
         counts = np.array([expected_in_tail(window, study.level) for window in windows])
-        figure.add_trace(_line(study.residuals.index[stops - 1], counts, name, tail))
+        figure.add_trace(_line(common.index[stops - 1], counts, name, tail))
     return _finished(figure, "Instruments in the tail", study.expected_in_tail["independent"])
 
 

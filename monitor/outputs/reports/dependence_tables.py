@@ -45,8 +45,8 @@ def headline(study: DependenceStudy) -> str:
     row = study.strongest(1)[0]
     first, second = row.tail.split("-")
     return (
-        f"When {row.a} has one of its largest {level(round(1 - study.level, 9))} of "
-        f"{_plural(first)}, {row.b} has one of its largest {_plural(second)} "
+        f"When {row.a} is in the top {level(round(1 - study.level, 9))} of its "
+        f"{_plural(first)}, {row.b} is as far into its {_plural(second)} "
         f"{row.lambda_:.0%} of the time{': the closest link here' * (len(study.symbols) > 2)}."
     )
 
@@ -56,17 +56,21 @@ def findings(study: DependenceStudy) -> list[str]:
     losses, gains = (study.strongest(everything, tail) for tail in _TAIL_ORDER[:2])
     if not (losses and gains):
         return []
-    return [
+    sentences = [
         f"Mean λ is {fmean(row.lambda_ for row in losses):.2f} for joint losses and "
         f"{fmean(row.lambda_ for row in gains):.2f} for joint gains; independence would give "
         f"{1 - study.level:.2g}.",
-        f"Given that one of the {len(study.symbols)} is in its loss tail, {in_tail['loss']:.2f} "
-        f"are on average (gains: {in_tail['gain']:.2f}; if independent: "
-        f"{in_tail['independent']:.2f}).",
-        "Asymptotic dependence, which lasts however rare the move, is not rejected for "
-        f"{sum(bool(row.dependent) for row in losses):,} of {len(losses):,} pairs in losses "
-        f"and {sum(bool(row.dependent) for row in gains):,} in gains.",
+        "Pairs that may stay dependent however rare the move (chi-bar not significantly below 1): "
+        f"{sum(bool(row.dependent) for row in losses):,} of {len(losses):,} in losses, "
+        f"{sum(bool(row.dependent) for row in gains):,} in gains.",
     ]
+    if not math.isnan(in_tail["loss"] + in_tail["gain"]):
+        sentences.append(
+            f"Given that one of the {len(study.symbols)} is in its loss tail, "
+            f"{in_tail['loss']:.2f} are on average (gains: {in_tail['gain']:.2f}; if independent: "
+            f"{in_tail['independent']:.2f})."
+        )
+    return sentences
 
 
 def _plural(side: str) -> str:

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from monitor.outputs.reports import stress_tables as tables
 from monitor.outputs.reports.exhibit import Unit, level
 from monitor.outputs.reports.page import Page
-from monitor.outputs.reports.theme import BLUE, FAINT, MUTED, SERIES
+from monitor.outputs.reports.theme import BLUE, MUTED, SERIES
 from monitor.stats.dependence.stress import StressStudy
 
 _MOST_SCATTERS = 6
@@ -126,9 +126,9 @@ def _scatter(study: StressStudy, symbol: str, unit: Unit) -> go.Figure:
     step = len(study.simulated) // _DRAWS_SHOWN
     simulated = study.simulated[pair].to_numpy()[step // 2 :: step]
     figure = go.Figure()
-    for name, points, colour in (("history", history, FAINT), ("simulated", simulated, SERIES[1])):
+    for name, points, colour in (("simulated", simulated, SERIES[1]), ("history", history, BLUE)):
         x, y = (points * unit.factor).astype(np.float32).T
-        marker = {"color": colour, "size": 4, "opacity": 0.6}
+        marker = {"color": colour, "size": 4, "opacity": 0.5}
         figure.add_scatter(x=x, y=y, name=name, mode="markers", marker=marker)
     figure.add_vline(
         study.driver_loss * unit.factor, line={"color": MUTED, "dash": "dot", "width": 1}

@@ -61,8 +61,9 @@ def findings(study: StressStudy, unit: Unit) -> list[str]:
     scenario, others = study.scenario, worst_first(study)
     classes = Counter(each.dependence for each in others if each.dependence)
     held = "the given weights" if scenario.weights else "equal weights, the driver included"
+    usual = unit.amount(study.book.usual_var) or "unknown"
     sentences = [
-        f"The book holds {held}. Its usual VaR is {unit.amount(study.book.usual_var) or 'unknown'}.",
+        f"The book holds {held}. Its usual VaR is {usual}.",
         "Dependence on the driver: "
         + ", ".join(f"{count} {kind}" for kind, count in classes.most_common())
         + ".",

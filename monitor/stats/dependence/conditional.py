@@ -53,15 +53,6 @@ class ConditionalModel:
             ]
         )
 
-    def resample(self, losses: Floats, generator: np.random.Generator) -> Floats:
-        """A bootstrap sample: the ranks of resampled rows, with fresh draws from the margins."""
-        sample = as_table(losses)[generator.integers(len(losses), size=len(losses))]
-        for column, margin in zip(sample.T, self.margins, strict=True):
-            present = np.count_nonzero(~np.isnan(column))
-            rising = np.argsort(column, kind="stable")[:present]
-            column[rising] = np.sort(margin.quantile(generator.random(present)))
-        return sample
-
 
 def fit_conditional(
     losses: Floats,

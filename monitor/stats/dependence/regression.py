@@ -68,7 +68,7 @@ def dependence_class(x: Floats, y: Floats, fit: Regression, scale: Scale) -> str
     On much data BIC sees that no threshold is the limit, so a ≥ 0.9 with |b| ≤ 0.35, which is
     where a Gumbel copula stays, also counts as asymptotic dependence.
     """
-    dependent, unrelated = _loglik(x, np.array([y - x, y]), np.zeros(1))
+    dependent, unrelated = _loglik(x, np.var([y - x, y], axis=1), 0)
     good_enough = fit.loglik - math.log(x.size)
     shift = (y.mean() - scale.mean) * math.sqrt(x.size) / scale.deviation
     if abs(shift) < 2.58 and unrelated >= good_enough:
@@ -81,13 +81,12 @@ def dependence_class(x: Floats, y: Floats, fit: Regression, scale: Scale) -> str
     return "positive"
 
 
-def _loglik(x: Floats, residuals: Floats, powers: Floats) -> Floats:
-    """The normal log-likelihood of each row of residuals, at its own mean and variance."""
-    logs = np.log(x)
-    # This floor gives a perfect fit, such as a copy of the driver, a finite optimum at b = 0.
-    floor = 1e-16 * np.exp(-2 * powers[:, None] * logs).mean(axis=-1)
-    variances = residuals.var(axis=-1) + floor
-    logliks: Floats = -x.size / 2 * (np.log(2 * np.pi * variances) + 1) - powers * logs.sum()
+def _loglik(x: Floats, variances: Floats, powers: Floats | float) -> Floats:
+    """The normal log-likelihood for each b, given the variance of its residuals."""
+    # In the unit of y, where a floor gives a perfect fit a finite optimum, at b = 0.
+    spreads = np.maximum(variances, 0) * np.exp(2 * powers * np.log(x).mean())
+    floor = 1e-12 * (1 + np.square(powers))
+    logliks: Floats = -x.size / 2 * (np.log(2 * np.pi * (spreads + floor)) + 1)
     return logliks
 
 
@@ -103,10 +102,13 @@ def _slopes(regressor: Floats, response: Floats) -> Floats:
 
 def _fit_slopes(x: Floats, y: Floats, powers: Floats, least: float) -> Floats:
     """The best (a, b, 0, 0, log-likelihood) for each b, as columns."""
-    weights = np.exp(-powers[:, None] * np.log(x))
-    regressor, response = _centred(x * weights), _centred(y * weights)
-    slopes = np.clip(_slopes(regressor, response), least, 1)
-    logliks = _loglik(x, response - slopes[:, None] * regressor, powers)
+    # From moments, which take two matrix products where residuals would take a pass for each b.
+    weights, gap = np.exp(-powers[:, None] * np.log(x)), y - x
+    mean_x, mean_gap = np.array([x, gap]) @ weights.T / x.size
+    xx, x_gap, gap_gap = np.array([x * x, x * gap, gap * gap]) @ np.square(weights).T / x.size
+    xx, x_gap, gap_gap = xx - mean_x**2, x_gap - mean_x * mean_gap, gap_gap - mean_gap**2
+    slopes = np.clip(1 + x_gap / np.maximum(xx, 1e-300), least, 1)
+    logliks = _loglik(x, gap_gap - 2 * (slopes - 1) * x_gap + (slopes - 1) ** 2 * xx, powers)
     return np.array([slopes, powers, 0 * _GRID, 0 * _GRID, logliks])
 
 
@@ -118,15 +120,13 @@ def _fit_shifts(x: Floats, y: Floats, powers: Floats) -> Floats:
     decays = np.clip(_slopes(decay_alone, response), 0, 1)
     rest = response - decays[:, None] * decay
     levels = _slopes(level, rest)
-    logliks = _loglik(x, rest - levels[:, None] * level, powers)
+    logliks = _loglik(x, np.var(rest - levels[:, None] * level, axis=1), powers)
     return np.array([0 * _GRID, powers, levels, decays, logliks])
 
 
-def _best_power(
-    profile: Callable[[Floats], Floats], low: float, high: float, rounds: int = 3
-) -> Regression:
+def _best_power(profile: Callable[[Floats], Floats], low: float, high: float) -> Regression:
     """Search a grid of b, then finer grids around the best."""
-    for _ in range(rounds):
+    for _ in range(3):
         powers = low + (high - low) * _GRID
         fits = profile(powers)
         best = int(np.argmax(fits[-1]))
@@ -164,9 +164,10 @@ def _best_ordered(x: Floats, y: Floats) -> Regression:
             slopes = np.clip(centres + reach * (2 * _GRID[:, None] - 1), -1, 1)
             distances = np.where(_ordered(x, y, slopes, powers), np.abs(slopes - free), np.inf)
             centres, reach = slopes[distances.argmin(axis=0), columns], reach / 16
-        logliks = _loglik(x, (y - centres[:, None] * x) * x ** -powers[:, None], powers)
+        residuals = (y - centres[:, None] * x) * x ** -powers[:, None]
+        logliks = _loglik(x, residuals.var(axis=1), powers)
         fits[0], fits[-1] = centres, np.where(np.isinf(distances.min(axis=0)), -np.inf, logliks)
         return fits
 
-    dependent = Regression(1.0, 0.0, 0.0, 0.0, float(_loglik(x, y - x, np.zeros(1))[0]))
+    dependent = Regression(1.0, 0.0, 0.0, 0.0, float(_loglik(x, np.var([y - x], axis=1), 0)[0]))
     return max(dependent, _best_power(profile, *_POWERS), key=lambda fit: fit.loglik)

@@ -61,8 +61,14 @@ def _roll(frechet: Floats, falling: Rows, level: float, measures: Floats) -> Non
 @kernel
 def _replace(values: Floats, falling: Rows, old: int, new: int) -> None:
     """Swap one row for another, keeping the rows in order from the largest value down."""
-    place = 0
-    while falling[place] != old:
+    place, after = 0, falling.size
+    while place < after:
+        middle = (place + after) // 2
+        if values[falling[middle]] > values[old]:
+            place = middle + 1
+        else:
+            after = middle
+    while falling[place] != old:  # Among its ties.
         place += 1
     while place > 0 and values[falling[place - 1]] < values[new]:
         falling[place] = falling[place - 1]

@@ -97,7 +97,8 @@ def study_stress(
     simulated = book.losses(model.simulate(_SEED, scenario.probability, _DRAWS))
     generator, resampled = np.random.default_rng(_SEED), []
     for seed in range(scenario.bootstrap):
-        refit = fit(model.resample(losses, generator))
+        # Mendes also redraws the margins, which pulls every resample towards less dependence.
+        refit = fit(generator.choice(losses, len(losses)))
         draws = refit.simulate(seed, scenario.probability, _RESAMPLE_DRAWS)
         resampled.append(book.figures(refit, book.losses(draws)))
         progress(1 / scenario.bootstrap)

@@ -129,11 +129,6 @@ def study_dependence(
             for tail, name in enumerate(TAILS)
         ]
         progress(1 / measures.bars.size)
-    in_tail = {
-        "loss": expected_in_tail(table, level),
-        "gain": expected_in_tail(-table, level),
-        "independent": expected_if_independent(len(symbols), level),
-    }
     return DependenceStudy(
         symbols=symbols,
         filter=filter,
@@ -141,7 +136,7 @@ def study_dependence(
         level=level,
         window=window,
         lags=dict(lags or {}),
-        expected_in_tail=in_tail,
+        expected_in_tail=_in_tail(residuals.frame, level),
         pairs=tuple(rows),
         notes=(*residuals.notes, *_notes(measures, window)),
         residuals=residuals.frame,
@@ -162,6 +157,17 @@ def _check(instruments: int, window: int, level: float, margins: str) -> None:
             f"a window of {window} bars has fewer than {_FEWEST_IN_TAIL} beyond the {level:g} "
             "quantile; lengthen the window or lower the level"
         )
+
+
+def _in_tail(residuals: pd.DataFrame, level: float) -> dict[str, float]:
+    """On the bars that all members have, since an absent one would pass for diversification."""
+    common = residuals.dropna().to_numpy()
+    enough = len(common) >= FEWEST_BARS
+    return {
+        "loss": expected_in_tail(common, level) if enough else math.nan,
+        "gain": expected_in_tail(-common, level) if enough else math.nan,
+        "independent": expected_if_independent(common.shape[1], level),
+    }
 
 
 def _logistic_fits(
