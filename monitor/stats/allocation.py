@@ -42,7 +42,7 @@ class Allocator:
     """Chooses weights by one measure of risk at one confidence.
 
     The fitted risk is neither smooth nor convex in the weights. So the search descends from the
-    least-variance portfolio, equal weights and the best of many seeded random ones.
+    least-variance portfolio, equal weights and seeded random ones, and keeps the best.
     """
 
     def __init__(
@@ -78,8 +78,14 @@ class Allocator:
         random = np.random.default_rng(self._assets)
         drawn = random.dirichlet(np.full(self._assets, 0.5), _RANDOM_PORTFOLIOS)
         tried = [self._allowed(each, floor) for each in (*drawn, *np.eye(self._assets))]
-        starts = [*sorted(tried, key=self._risk)[:2], np.ones(self._assets)]
-        return self._best_from(starts, floor)
+        starts = [*sorted(tried, key=self._risk)[:2], *drawn[:6], np.ones(self._assets)]
+        best = self._best_from(starts, floor)
+        if math.isinf(getattr(best, self._measure)):
+            raise TailwatchError(
+                "every portfolio found has a tail too heavy to have an ES: measure risk by var, "
+                "or check the prices for bad prints"
+            )
+        return best
 
     def most_return(self, limit: float) -> Portfolio:
         """The highest mean return among portfolios whose risk is at most `limit`."""
@@ -167,7 +173,7 @@ class Allocator:
 
     def _descend(self, start: Floats, floor: float, stride: float) -> Floats:
         """The best weights met on the way down. Slopes span a stride, to step over small kinks."""
-        size = math.sqrt(max(start @ self._covariance @ start, 0.0))
+        size = math.sqrt(max(float(start @ self._covariance @ start), 0.0))
         if not size or not math.isfinite(self._risk(start)):
             return start
         steps = np.diag(stride * size / np.sqrt(self._covariance.diagonal()))
@@ -180,9 +186,8 @@ class Allocator:
 
         def slope(weights: Floats) -> Floats:
             rises = [self._risk(weights + step) - self._risk(weights - step) for step in steps]
-            return np.nan_to_num(
-                np.array(rises) / (2 * size * steps.diagonal()), posinf=0, neginf=0
-            )
+            slopes: Floats = np.array(rises) / (2 * size * steps.diagonal())
+            return np.where(np.isfinite(slopes), slopes, 0.0)
 
         minimize(
             risk,
@@ -201,6 +206,8 @@ def _checked_table(returns: ArrayLike) -> Floats:
     assets = table.shape[1] if table.ndim == 2 else 1
     if not 2 <= assets <= MOST_ASSETS:
         raise TailwatchError(f"an allocation takes 2 to {MOST_ASSETS} assets, not {assets}")
-    for number, column in enumerate(table.T, 1):
-        checked(column, f"returns of asset {number}", FEWEST_BARS)
+    names = getattr(returns, "columns", [f"asset {each + 1}" for each in range(assets)])
+    for name, column in zip(names, table.T, strict=True):
+        checked(column, f"returns of {name}", FEWEST_BARS)
+        checked(np.sort(column)[: column.size // 10], f"worst returns of {name}")
     return table

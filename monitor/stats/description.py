@@ -12,10 +12,12 @@ from statsmodels.tools.sm_exceptions import SingularMatrixWarning
 from statsmodels.tsa.stattools import adfuller
 
 from monitor.errors import TailwatchError
+from monitor.stats.arrays import Floats
 from monitor.stats.extremes.samples import checked
+from monitor.stats.volatility.fitting import fit_volatility
+from monitor.stats.volatility.likelihood import Specification
 
 LAGS = 10
-_GARCH_NAMES = {"mu": "mean", "Const": "mean", "y[1]": "ar", "alpha[1]": "alpha", "beta[1]": "beta"}
 
 
 @dataclass(frozen=True)
@@ -94,26 +96,29 @@ def describe(returns: ArrayLike) -> Description:
 def summarise_garch(returns: ArrayLike, autoregressive: bool = True) -> GarchSummary:
     """AR(1)-GARCH(1,1) by normal quasi-likelihood, with errors that do not assume normality.
 
-    The variance starts from the sample's, as in Fiorentini, Calzolari and Panattoni (1996).
+    The variance starts from the sample's, as in Fiorentini, Calzolari and Panattoni (1996). The
+    errors are NaN if α or β is zero. `arch` gives the errors but not the estimates, because on a
+    long intraday series it can stop at its starting values and call that convergence.
     """
     sample = checked(returns, "returns", fewest=100)
-    unit = float(sample.std())
-    mean = "AR" if autoregressive else "Constant"
-    model = arch_model(sample / unit, mean=mean, lags=int(autoregressive), rescale=False)
-    # arch changes the warning filters as it fits, and takes roots of variances on a boundary.
-    with warnings.catch_warnings(), np.errstate(invalid="ignore"):
-        fit = model.fit(disp="off", show_warning=False, backcast=1.0, tol=1e-10)
-        if fit.convergence_flag:
-            raise TailwatchError("the GARCH fit did not converge: check the series for bad prints")
+    lags = (1,) if autoregressive else ()
+    fit = fit_volatility(sample, Specification("garch", lags, backcast=False), tolerance=1e-8)
+    unit, (omega, alpha, beta, _) = fit.filter.scale, fit.filter.dynamics
+    point = np.array([*fit.filter.coefficients, omega, alpha, beta])
+    errors = _robust_errors(sample / unit, lags, point) if alpha and beta else point * np.nan
+    names = ["mean", *(["ar"] if lags else []), "omega", "alpha", "beta"]
+    units = np.array([{"mean": unit, "omega": unit**2}.get(name, 1.0) for name in names])
+    estimates = map(Coefficient, (point * units).tolist(), (errors * units).tolist())
+    return GarchSummary(dict(zip(names, estimates, strict=True)), alpha + beta, fit.loglik)
+
+
+def _robust_errors(scaled: Floats, lags: tuple[int, ...], point: Floats) -> Floats:
+    model = arch_model(scaled, mean="AR", lags=len(lags), rescale=False)
+    with np.errstate(all="ignore"):
+        model.fix(point)
         try:
-            errors = fit.std_err
+            covariance = model.compute_param_cov(point, backcast=float(scaled.var()))
         except np.linalg.LinAlgError:
-            errors = fit.params * np.nan
-    coefficients = {}
-    for label, value in fit.params.items():
-        name = _GARCH_NAMES.get(label, label)
-        scale = {"mean": unit, "omega": unit**2}.get(name, 1.0)
-        coefficients[name] = Coefficient(float(value) * scale, float(errors[label]) * scale)
-    persistence = coefficients["alpha"].value + coefficients["beta"].value
-    loglik = float(fit.loglikelihood - fit.nobs * np.log(unit))
-    return GarchSummary(coefficients, persistence, loglik)
+            return point * np.nan
+        errors: Floats = np.sqrt(np.diag(covariance))
+    return errors

@@ -7,7 +7,6 @@ from monitor.errors import TailwatchError
 from monitor.market.files.source import PriceSource
 from monitor.outputs.reports.allocation import Allocation
 from monitor.stats.allocation import FEWEST_BARS, MOST_ASSETS, Allocator, Measure
-from monitor.stats.extremes.samples import checked
 from tailwatch.studies.returns import aligned_returns
 
 # Longer than any market's holidays, so a longer gap is missing data.
@@ -38,8 +37,6 @@ def shared_returns(source: PriceSource) -> tuple[pd.DataFrame, str, tuple[str, .
             f"too little data: the symbols share {len(moves)} returns, and {FEWEST_BARS} are "
             f"needed; give longer series that overlap ({sparsest} has the fewest bars)"
         )
-    for symbol in moves:
-        checked(moves[symbol], f"returns of {symbol}")
     notes = aligned.notes
     if len(moves) < 0.9 * len(frame):
         notes += (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from tailwatch.studies.returns import aligned_returns
 _LOG_RETURNS = Unit("log returns", percent=True)
 _MOST_NAMED = 5
 _STALE = 0.25
+_GLANCE = 1000
+_NEGATIVE = 0.1
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,13 @@ def loss_series(path: Path, options: ReadOptions) -> Series:
 def return_series(source: PriceSource, symbol: str | None) -> Series:
     """The screened returns of the symbol named, or of the only one."""
     name = _chosen(list(source.symbols), symbol)
+    is_log = source.settings.instrument(name).returns == "log"
+    first = [price for owner, _, price in islice(source.ticks(), _GLANCE) if owner == name]
+    if is_log and sum(price < 0 for price in first) > _NEGATIVE * len(first):
+        raise TailwatchError(
+            f"many values of {name} are below zero, so they have no log returns: give --losses if "
+            "they are losses, --losses --side short if they are returns, or --returns absolute"
+        )
     aligned = aligned_returns(source)
     returns = aligned.frame[name].dropna()
     if returns.empty:
@@ -69,7 +79,6 @@ def return_series(source: PriceSource, symbol: str | None) -> Series:
         notes += ("These returns keep their time-of-day pattern, which the live model takes out.",)
     if (still := (returns == 0).mean()) > _STALE:
         notes += (f"The price did not move in {still:.0%} of the bars: try a longer --bar.",)
-    is_log = source.settings.instrument(name).returns == "log"
     return Series(
         name,
         returns.to_numpy(),

@@ -73,6 +73,8 @@ def test_along_the_frontier_more_return_costs_more_risk(returns):
         (lambda table: Allocator(table[:, :1]), "2 to 100 assets"),
         (lambda table: Allocator(table[:50]), "too little data"),
         (lambda table: Allocator(table * (1, 0, 1)), "asset 2 are constant"),
+        (lambda table: Allocator(table.clip(min=0)), "worst returns of asset 1 are constant"),
+        (lambda table: Allocator(np.tan(table * 1e4) ** 3).least_risk(), "too heavy to have an ES"),
         (lambda table: Allocator(table, confidence=99), "such as 0.99"),
     ],
 )

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from monitor.errors import TailwatchError
 from monitor.stats.description import describe, summarise_garch
+from monitor.stats.volatility.filtering import filter_returns
 from tests.support.simulate import garch_returns
 
 NAMES = {"mean": "mu", "ar": "ar1", "omega": "omega", "alpha": "alpha1", "beta": "beta1"}
@@ -42,6 +44,20 @@ def test_the_garch_fit_and_its_robust_errors_match_fgarch(data, reference):
 
 
 def test_the_autoregressive_fit_matches_fgarch(data, reference):
-    fit = summarise_garch(100 * pd.read_csv(data / "reference" / "bmw.csv")["BMW.RET"])
+    # fGarch sets the first residual to zero, which leaves out a first return of 4.8%.
+    fit = summarise_garch(100 * pd.read_csv(data / "reference" / "bmw.csv")["BMW.RET"].iloc[1:])
     found = {NAMES[name]: each.value for name, each in fit.coefficients.items()}
     assert found == pytest.approx(reference["garch"]["bmw_ar1"]["coef"], abs=1e-3)
+
+
+def test_a_long_series_with_huge_jumps_is_fitted_as_well_as_by_the_monitor(data):
+    prices = pd.read_csv(data / "intraday" / "nifty_1min_201907_202006.csv.gz", header=None)[6]
+    returns = np.diff(np.log(prices))
+    filtered = filter_returns(returns)
+    monitors = stats.norm.logpdf(returns, filtered.means, filtered.volatilities).sum()
+    assert summarise_garch(returns).loglik == pytest.approx(monitors, abs=50)
+
+
+def test_an_exact_pattern_is_refused():
+    with pytest.raises(TailwatchError, match="exact pattern"):
+        describe(np.arange(200.0))

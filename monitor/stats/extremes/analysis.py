@@ -48,7 +48,10 @@ class RivalVar:
 
 @dataclass(frozen=True)
 class Analysis:
-    """A method that could not be computed is None, and `skipped` has the reason under its name."""
+    """A method that could not be computed is None.
+
+    `skipped` has the reason under its name, or under that of the fit it builds on (gpd, gev, hill).
+    """
 
     side: Side
     filter: str | None
@@ -146,16 +149,18 @@ def analyze(
         garch=attempt("garch", summarise_garch, series),
         tail_index=shapes,
         bootstrap_count=chosen,
-        variance=shapes["hill"] and finite_variance(sample, count),
+        variance=finite_variance(sample, count) if shapes["hill"] else None,
         gpd=gpd,
-        gpd_pwm=gpd and fit_peaks_pwm(sample, threshold, block),
-        gpd_check=gpd and check_fit(sample, gpd),
-        gpd_declustered=gpd and attempt("gpd_declustered", _fit_cluster_peaks, sample, threshold),
-        point_process=gpd and fit_point_process(sample, threshold, block),
+        gpd_pwm=fit_peaks_pwm(sample, threshold, block) if gpd else None,
+        gpd_check=check_fit(sample, gpd) if gpd else None,
+        gpd_declustered=attempt("gpd_declustered", _fit_cluster_peaks, sample, threshold)
+        if gpd
+        else None,
+        point_process=fit_point_process(sample, threshold, block) if gpd else None,
         gev=gev,
-        gev_pwm=gev and attempt("gev_pwm", fit_maxima_pwm, sample, block),
-        box_cox=gev and attempt("box_cox", fit_box_cox, block_maxima(sample, block)),
-        extremal_index=gpd and measure_clustering(sample, threshold),
+        gev_pwm=attempt("gev_pwm", fit_maxima_pwm, sample, block) if gev else None,
+        box_cox=attempt("box_cox", fit_box_cox, block_maxima(sample, block)) if gev else None,
+        extremal_index=measure_clustering(sample, threshold) if gpd else None,
         var=tuple(_rivals(sample, level, shapes["hill"], gev) for level in CONFIDENCES),
         horizon=attempt("horizon", compare_scaling, returns, side, filter or "garch", horizon),
         skipped=attempt.reasons,

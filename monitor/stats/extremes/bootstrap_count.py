@@ -16,7 +16,8 @@ def bootstrap_count(losses: ArrayLike) -> int:
 
     Resamples of the full size n hide the bias, so they have size m = n^0.955. The k₁ whose
     estimates lie nearest to a pilot, Hill's at k = 2√n, is scaled to k = k₁·(n/m)^(2/3).
-    Only losses above zero count, and k is kept between 10 and half of them.
+    Only losses above zero count. k is at least 10, and otherwise at most half of those and a
+    tenth of all: deeper in the body, Hill's estimate can cross the pilot again by accident.
     """
     sample = checked(losses, "losses")
     positive = checked(sample[sample > 0], "losses above zero", fewest=3 * FEWEST_EXTREMES)
@@ -24,9 +25,9 @@ def bootstrap_count(losses: ArrayLike) -> int:
     pilot = hill(positive, int(2 * math.sqrt(logs.size))).shape
     size = int(logs.size**0.955)
     random = np.random.default_rng(logs.size)
-    errors = np.zeros(size // 2)
+    stretch = (logs.size / size) ** (2 / 3)
+    errors = np.zeros(int(min(logs.size / 2, sample.size / 10) / stretch))
     for _ in range(_RESAMPLES):
         ranks = np.sort(random.integers(logs.size, size=size))[: errors.size + 1]
         errors += (hill_path(logs[ranks]) - pilot) ** 2
-    count = round((int(errors.argmin()) + 1) * (logs.size / size) ** (2 / 3))
-    return int(np.clip(count, FEWEST_EXTREMES, logs.size // 2))
+    return max(int((errors.argmin() + 1) * stretch), FEWEST_EXTREMES)

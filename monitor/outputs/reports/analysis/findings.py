@@ -44,7 +44,15 @@ def findings(study: Analysis, unit: Unit) -> list[str]:
 
 def doubts(study: Analysis, unit: Unit) -> list[str]:
     """Reasons to doubt the figures, and the methods that gave none."""
-    return [*_cautions(study, unit), *_omissions(study)]
+    return [*_wandering(study), *_cautions(study, unit), *_omissions(study)]
+
+
+def _wandering(study: Analysis) -> Iterator[str]:
+    if study.description and study.description.adf.p > _SIGNIFICANCE:
+        yield (
+            f"The series wanders as a price does (Dickey-Fuller {_p(study.description.adf.p)}), "
+            "and every method here needs a steady one. For prices, leave out --losses."
+        )
 
 
 def _cautions(study: Analysis, unit: Unit) -> list[str]:

@@ -249,9 +249,9 @@ def tests(study: Analysis) -> Exhibit:
 
 def garch(study: Analysis) -> Exhibit:
     found = study.garch.coefficients if study.garch else {}
-    rows = [
+    rows: list[Row] = [
         ["Estimate", *(digits(each.value) for each in found.values())],
-        ["Robust error", *(digits(each.se) for each in found.values())],
+        ["Robust error", *(Unit("").amount(each.se) for each in found.values())],
     ]
     caption = (
         "Normal quasi-likelihood. The mean and omega are in the series' own unit, not percent."
