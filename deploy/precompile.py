@@ -12,9 +12,9 @@ TICKS = 1600  # Enough bars for dependence and stress.
 
 def main() -> None:
     for model in MODELS:
-        compile_models(validate({"model": model, "horizons": [10]}))
+        compile_models(validate({"model": model}))
     for rule in ("amse", "deviance"):
-        compile_models(validate({"threshold": rule}))
+        compile_models(validate({"threshold": rule, "horizons": [10]}))
     stressed = {"drivers": MEMBERS[:1], "stress_every": 250}
     group = stressed | {"members": MEMBERS, "every": 250}
     settings = validate(

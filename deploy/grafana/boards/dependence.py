@@ -64,14 +64,16 @@ DASHBOARD = board(
         listing(
             "Stress: members",
             "ES given an extreme loss on the driver's side. Needs `drivers`.",
-            f'sort_desc(max by (driver, driver_side, symbol, side) (tailwatch_stress_loss_ratio{{{_GROUP}, measure="es"}}))',
+            "sort_desc(max by (driver, driver_side, symbol, side) "
+            f'(tailwatch_stress_loss_ratio{{{_GROUP}, measure="es"}}))',
             "percentunit",
             "ES",
         ),
         listing(
             "Stress: books",
             "The same for every book with `drivers`, in its currency.",
-            'sort_desc(max by (book, driver, driver_side) (tailwatch_stress_book_loss{measure="es"}))',
+            "sort_desc(max by (book, driver, driver_side) "
+            '(tailwatch_stress_book_loss{measure="es"}))',
             "short",
             "ES",
         ),

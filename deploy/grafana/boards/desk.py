@@ -60,7 +60,9 @@ DASHBOARD = board(
             "Limits",
             "The share of each limit that is used.",
             {
-                "{{book}} {{measure}}": f"max by (book, measure) (tailwatch_book_limit_utilisation_ratio{{{_BOOK}}})"
+                "{{book}} {{measure}}": (
+                    f"max by (book, measure) (tailwatch_book_limit_utilisation_ratio{{{_BOOK}}})"
+                )
             },
             "percentunit",
             LIMIT,
@@ -76,7 +78,9 @@ DASHBOARD = board(
             "Books: P&L against VaR and ES",
             "In each book's currency. The P&L is of the last bar before each scrape.",
             {
-                "{{book}} P&L, {{currency}}": f"max by (book, currency) (tailwatch_book_pnl{{{_BOOK}}})",
+                "{{book}} P&L, {{currency}}": (
+                    f"max by (book, currency) (tailwatch_book_pnl{{{_BOOK}}})"
+                ),
                 "{{book}} VaR": f"-max by (book) (tailwatch_book_var{{{_BOOK}, {_LEVEL}}})",
                 "{{book}} ES": f"-max by (book) (tailwatch_book_es{{{_BOOK}, {_LEVEL}}})",
             },
@@ -86,7 +90,9 @@ DASHBOARD = board(
             "Limit use over time",
             "Above 100% a book is over its limit.",
             {
-                "{{book}} {{measure}}": f"max by (book, measure) (tailwatch_book_limit_utilisation_ratio{{{_BOOK}}})"
+                "{{book}} {{measure}}": (
+                    f"max by (book, measure) (tailwatch_book_limit_utilisation_ratio{{{_BOOK}}})"
+                )
             },
             "percentunit",
         ),
@@ -94,14 +100,17 @@ DASHBOARD = board(
             "Riskiest instruments",
             "The next bar's ES on the riskier side, for log returns.",
             {
-                "{{symbol}}": f'topk(10, max by (symbol) (tailwatch_es_ratio{{bar="$bar", {_LEVEL}}}))'
+                "{{symbol}}": (
+                    f'topk(10, max by (symbol) (tailwatch_es_ratio{{bar="$bar", {_LEVEL}}}))'
+                )
             },
             "percentunit",
         ),
         listing(
             "Where the ES comes from",
             "Each position's part of its book's ES. A hedge's is negative.",
-            f"sort_desc(topk(20, max by (book, symbol, currency) (tailwatch_position_es{{{_BOOK}}})))",
+            "sort_desc(topk(20, max by (book, symbol, currency) "
+            f"(tailwatch_position_es{{{_BOOK}}})))",
             "short",
             "ES",
         ),

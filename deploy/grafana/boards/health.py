@@ -4,6 +4,7 @@ from deploy.grafana.panels import ZONES, board, lines, listing, timeline, variab
 
 _OWN = 'symbol=~"$symbol", bar="$bar"'
 _LEVEL = f'{_OWN}, confidence="$confidence"'
+_LAST_RATES = f"max by (symbol, side) (tailwatch_breach_rate_ratio{{{_LEVEL}}} @ end())"
 _SLOT = "{{symbol}} {{side}}"
 
 
@@ -56,9 +57,7 @@ DASHBOARD = board(
         timeline(
             "Instruments' traffic lights",
             "The ten with the highest breach rates at the end of the range.",
-            {
-                _SLOT: f"{_slots('zone')} and topk(10, max by (symbol, side) (tailwatch_breach_rate_ratio{{{_LEVEL}}} @ end()))"
-            },
+            {_SLOT: f"{_slots('zone')} and topk(10, {_LAST_RATES})"},
             ZONES,
         ),
         timeline(

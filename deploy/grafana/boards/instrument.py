@@ -8,7 +8,10 @@ _LEVEL = f'{_OWN}, confidence="$confidence"'
 
 def _either(stem: str, labels: str, by: str = "symbol") -> str:
     """An instrument has a measure as a ratio or in points, never both."""
-    return f"max by ({by}) (tailwatch_{stem}_ratio{{{labels}}} * 100 or tailwatch_{stem}_points{{{labels}}})"
+    return (
+        f"max by ({by}) (tailwatch_{stem}_ratio{{{labels}}} * 100 or "
+        f"tailwatch_{stem}_points{{{labels}}})"
+    )
 
 
 _UNIT = "In per cent, or in points for absolute returns."

@@ -30,7 +30,8 @@ DASHBOARD = board(
         figure(
             "Partitions unwatched",
             "Those on no worker that Prometheus can see.",
-            "max(tailwatch_partitions) - (count(count by (partition) (tailwatch_instruments)) or vector(0))",
+            "max(tailwatch_partitions) "
+            "- (count(count by (partition) (tailwatch_instruments)) or vector(0))",
             steps=NONE_IS_GOOD,
         ),
         figure("Ticks", "Decoded each second.", f"sum({_rate('tailwatch_ticks_total')})", "ops"),

@@ -1,0 +1,121 @@
+"""What a scrape costs at 10,000 symbols, and how long it keeps ticks waiting.
+
+python -m benchmarks.scrape
+"""
+
+import asyncio
+import gc
+import time
+import tracemalloc
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+from prometheus_client import generate_latest
+
+from monitor.config.loading import validate
+from monitor.engine.engine import Engine
+from monitor.outputs.board import Board, Share
+from monitor.outputs.live.recorder import Recorder
+from monitor.outputs.metrics.collector import BoardCollector
+from monitor.outputs.server import serve
+from tailwatch.printing import print_table, say
+from tests.support.boards import market
+
+SYMBOLS, DISTINCT = 10_000, 100
+THINNINGS = {
+    "defaults": {},
+    'health = "zone"': {"health": "zone"},
+    'levels = [0.99], health = "none"': {"levels": [0.99], "health": "none"},
+    "symbols = []": {"symbols": []},
+}
+
+
+def full_board():
+    """Fitted models with full backtest windows: copies of a hundred distinct ones."""
+    settings = validate({"bars": "1m", "window": 300, "port": 0})
+    names, engine = [f"S{number}" for number in range(DISTINCT)], Engine(settings)
+    for tick in market(names, 350, time.time() // 60 * 60):
+        engine.tick(*tick)
+    states = [msgspec.msgpack.encode(each.state()) for each in engine.instruments.values()]
+    for number in range(DISTINCT, SYMBOLS):
+        engine.restore(
+            {"instruments": {f"S{number}": msgspec.msgpack.decode(states[number % DISTINCT])}}
+        )
+    return Board(settings, [Share("instruments", 0, engine, loaded=True)], joined=True)
+
+
+async def fetch(board, path):
+    """The CPU time of a request, and of each of its turns on the event loop."""
+    async with serve(board) as url:
+        for _ in range(2):  # The first fills the backtests' caches.
+            command = ["curl", "--silent", "--fail", "--output", "/dev/null", url + path]
+            client = asyncio.create_task((await asyncio.create_subprocess_exec(*command)).wait())
+            marks = [time.thread_time()]
+            while not client.done():
+                await asyncio.sleep(0)
+                marks.append(time.thread_time())
+            assert client.result() == 0
+    turns = np.diff(marks)
+    busy = turns[turns > 2e-4]  # The rest is this function spinning.
+    return [f"{busy.sum():.2f}", f"{np.percentile(busy, 99) * 1e3:.1f}", f"{busy.max() * 1e3:.1f}"]
+
+
+def peak_megabytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:.0f}"
+
+
+def measure(name, board):
+    collector = BoardCollector(board)
+
+    def count():
+        return sum(
+            chunk.count(b"\n") - 2 * chunk.count(b"# HELP") for chunk in collector.exposition()
+        )
+
+    ours = asyncio.run(fetch(board, "/metrics"))
+    started = time.process_time()
+    generate_latest(collector)
+    peer = time.process_time() - started
+    return [name, f"{count():,}", *ours, peak_megabytes(count), f"{peer:.2f}"]
+
+
+def recorder_microseconds(board):
+    engine, recorder, rounds = board.shares[0].engine, Recorder(), 100
+    forecasts = [each.series[0].last for each in engine.instruments.values()][:1000]
+    recorder.observe(forecasts)
+    started = time.process_time()
+    for _ in range(rounds):
+        recorder.observe(forecasts)
+    return (time.process_time() - started) / rounds / len(forecasts) * 1e6
+
+
+def main():
+    gc.freeze()  # As a worker does, before it loads its state.
+    board = full_board()
+    rows = [
+        measure(name, replace(board, settings=board.settings.changed(metrics=metrics)))
+        for name, metrics in THINNINGS.items()
+    ]
+    rows.append(
+        ["The page's ranking", "", *asyncio.run(fetch(board, "/api/v1/instruments")), "", ""]
+    )
+    columns = [
+        "[metrics]",
+        "Series",
+        "CPU s",
+        "p99 turn, ms",
+        "Longest, ms",
+        "Peak MB",
+        "prometheus-client, CPU s",
+    ]
+    print_table(columns, rows, f"One scrape of {SYMBOLS:,} symbols")
+    say(f"Keeping a forecast for the chart takes {recorder_microseconds(board):.2f} microseconds.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,162 @@
+# promtool test rules deploy/prometheus/tests/events.yml. Time starts at 0, and each value is a minute.
+rule_files: [../rules/*.yml]
+evaluation_interval: 30s
+group_eval_order: [tailwatch-thresholds, tailwatch-events, tailwatch-models, tailwatch-pipeline]
+
+tests:
+  - name: a loss pages at once, and resolves by itself
+    interval: 1m
+    input_series:
+      - series: tailwatch_page_timestamp_seconds{kind="extreme_loss", symbol="SPX", bar="1m", side="long"}
+        values: _x2 120x20
+      - series: tailwatch_page_loss_to_var_ratio{kind="extreme_loss", symbol="SPX", bar="1m", side="long"}
+        values: _x2 4.2x20
+    alert_rule_test:
+      - {eval_time: 1m, alertname: TailwatchExtremeLoss, exp_alerts: []}
+      - eval_time: 2m
+        alertname: TailwatchExtremeLoss
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, kind: extreme_loss, symbol: SPX, bar: 1m, side: long}
+            exp_annotations:
+              summary: "SPX: a long position had a very improbable loss in one 1m bar, 4.2 times its highest VaR, at 1970-01-01 00:02:00 +0000 UTC."
+              runbook: docs/runbook.md#tailwatchextremeloss
+      - {eval_time: 13m, alertname: TailwatchExtremeLoss, exp_alerts: []}
+
+  - name: a loss that was scraped once stays one alert while its partition moves
+    interval: 1m
+    input_series:
+      - series: tailwatch_page_timestamp_seconds{kind="extreme_loss", symbol="SPX", bar="1m", side="long", instance="a"}
+        values: _x2 120 stale
+      - series: tailwatch_page_timestamp_seconds{kind="extreme_loss", symbol="SPX", bar="1m", side="long", instance="b"}
+        values: _x9 120x5
+    alert_rule_test:
+      - eval_time: 8m
+        alertname: TailwatchExtremeLoss
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, kind: extreme_loss, symbol: SPX, bar: 1m, side: long}
+            exp_annotations:
+              summary: "SPX: a long position had a very improbable loss in one 1m bar, at 1970-01-01 00:02:00 +0000 UTC."
+              runbook: docs/runbook.md#tailwatchextremeloss
+      - eval_time: 10m
+        alertname: TailwatchExtremeLoss
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, kind: extreme_loss, symbol: SPX, bar: 1m, side: long}
+            exp_annotations:
+              summary: "SPX: a long position had a very improbable loss in one 1m bar, at 1970-01-01 00:02:00 +0000 UTC."
+              runbook: docs/runbook.md#tailwatchextremeloss
+
+  - name: a catch-up on old ticks does not page
+    interval: 1m
+    input_series:
+      - series: tailwatch_page_timestamp_seconds{kind="extreme_loss", symbol="SPX", bar="1m", side="long"}
+        values: _x60 600+300x5
+      - series: tailwatch_page_timestamp_seconds{kind="book_limit", book="macro", bar="1m"}
+        values: _x60 900x9
+      - series: tailwatch_book_limit_utilisation_ratio{book="macro"}
+        values: _x60 1.5x9
+      - series: tailwatch_book_stale{book="macro"}
+        values: _x60 1x9
+    alert_rule_test:
+      - {eval_time: 60m, alertname: TailwatchExtremeLoss, exp_alerts: []}
+      - {eval_time: 65m, alertname: TailwatchExtremeLoss, exp_alerts: []}
+      - {eval_time: 65m, alertname: TailwatchBookOverLimit, exp_alerts: []}
+      - {eval_time: 65m, alertname: TailwatchBookNearLimit, exp_alerts: []}
+
+  - name: a daily close that is sent in the evening pages, and a later day's pages anew
+    interval: 1m
+    input_series:
+      - series: tailwatch_page_timestamp_seconds{kind="extreme_loss", symbol="SPX", bar="1d", side="long"}
+        values: -75600x4 0x4
+      - series: tailwatch_page_timestamp_seconds{kind="extreme_loss", symbol="OLD", bar="1d", side="long"}
+        values: -90000x9
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: TailwatchExtremeLoss
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, kind: extreme_loss, symbol: SPX, bar: 1d, side: long, day: '1969-12-31'}
+            exp_annotations:
+              summary: "SPX: a long position had a very improbable loss in one 1d bar, at 1969-12-31 03:00:00 +0000 UTC."
+              runbook: docs/runbook.md#tailwatchextremeloss
+      - eval_time: 6m
+        alertname: TailwatchExtremeLoss
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, kind: extreme_loss, symbol: SPX, bar: 1d, side: long, day: '1970-01-01'}
+            exp_annotations:
+              summary: "SPX: a long position had a very improbable loss in one 1d bar, at 1970-01-01 00:00:00 +0000 UTC."
+              runbook: docs/runbook.md#tailwatchextremeloss
+
+  - name: every other kind of event has its own alert
+    interval: 1m
+    input_series:
+      - series: tailwatch_page_timestamp_seconds{kind="group_breach", group="us", bar="1m", side="long"}
+        values: 60x20
+      - series: tailwatch_page_timestamp_seconds{kind="book_breach", book="macro", bar="1m"}
+        values: 60x20
+      - series: tailwatch_page_timestamp_seconds{kind="level_shift", symbol="X", bar="1m"}
+        values: 60x20
+      - series: tailwatch_page_timestamp_seconds{kind="feed_quiet", symbol="X", bar="1m"}
+        values: 60x20
+      - series: tailwatch_page_timestamp_seconds{kind="data_loss"}
+        values: 60x20
+      - series: tailwatch_page_timestamp_seconds{kind="snapshot_damaged"}
+        values: 60x20
+      - series: tailwatch_page_timestamp_seconds{kind="not_keyed"}
+        values: 60x20
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: TailwatchGroupBreach
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, kind: group_breach, group: us, bar: 1m, side: long}
+            exp_annotations:
+              summary: "At least half of group us had a very improbable long loss in the 1m bar that ended at 1970-01-01 00:01:00 +0000 UTC."
+              runbook: docs/runbook.md#tailwatchgroupbreach
+      - eval_time: 3m
+        alertname: TailwatchBookLoss
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, kind: book_breach, book: macro, bar: 1m}
+            exp_annotations:
+              summary: "Book macro lost several times its ES in the 1m bar that ended at 1970-01-01 00:01:00 +0000 UTC."
+              runbook: docs/runbook.md#tailwatchbookloss
+      - eval_time: 3m
+        alertname: TailwatchLevelShift
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, kind: level_shift, symbol: X, bar: 1m}
+            exp_annotations:
+              summary: "X fell at 1970-01-01 00:01:00 +0000 UTC as if it had split. If it did not, its loss is in no figure."
+              runbook: docs/runbook.md#tailwatchlevelshift
+      - eval_time: 3m
+        alertname: TailwatchSymbolQuiet
+        exp_alerts:
+          - exp_labels: {severity: critical, team: operations, kind: feed_quiet, symbol: X, bar: 1m}
+            exp_annotations:
+              summary: "X stopped ticking while its market was open."
+              runbook: docs/runbook.md#tailwatchsymbolquiet
+      - eval_time: 3m
+        alertname: TailwatchDataLoss
+        exp_alerts:
+          - exp_labels: {severity: critical, team: operations, kind: data_loss}
+            exp_annotations:
+              summary: "Kafka dropped messages before a worker had read them."
+              runbook: docs/runbook.md#tailwatchdataloss
+      - eval_time: 3m
+        alertname: TailwatchSnapshotDamaged
+        exp_alerts:
+          - exp_labels: {severity: critical, team: operations, kind: snapshot_damaged}
+            exp_annotations:
+              summary: "A worker found a damaged snapshot and went back to an earlier one."
+              runbook: docs/runbook.md#tailwatchsnapshotdamaged
+      - eval_time: 3m
+        alertname: TailwatchNotKeyed
+        exp_alerts:
+          - exp_labels: {severity: critical, team: operations, kind: not_keyed}
+            exp_annotations:
+              summary: "The ticks topic is not keyed by symbol, so each model sees only some ticks."
+              runbook: docs/runbook.md#tailwatchnotkeyed
+      - {eval_time: 3m, alertname: TailwatchExtremeLoss, exp_alerts: []}
+      - {eval_time: 12m, alertname: TailwatchGroupBreach, exp_alerts: []}
+      - {eval_time: 12m, alertname: TailwatchBookLoss, exp_alerts: []}
+      - {eval_time: 12m, alertname: TailwatchLevelShift, exp_alerts: []}
+      - {eval_time: 12m, alertname: TailwatchSymbolQuiet, exp_alerts: []}
+      - {eval_time: 12m, alertname: TailwatchDataLoss, exp_alerts: []}
+      - {eval_time: 12m, alertname: TailwatchSnapshotDamaged, exp_alerts: []}
+      - {eval_time: 12m, alertname: TailwatchNotKeyed, exp_alerts: []}

@@ -1,0 +1,199 @@
+# promtool test rules deploy/prometheus/tests/risk.yml. Time starts at 0, and each value is a minute.
+rule_files: [../rules/*.yml]
+evaluation_interval: 30s
+group_eval_order: [tailwatch-thresholds, tailwatch-events, tailwatch-models, tailwatch-pipeline]
+
+tests:
+  - name: a book pages for as long as it is over its limit
+    interval: 1m
+    input_series:
+      - series: tailwatch_book_limit_utilisation_ratio{book="macro", measure="var"}
+        values: 0.5 0.5 1.2x28 0.5x20
+      - series: tailwatch_book_stale{book="macro"}
+        values: 0x50
+      - series: tailwatch_page_timestamp_seconds{kind="book_limit", book="macro", bar="1m"}
+        values: _x2 120x48
+    alert_rule_test:
+      - {eval_time: 1m, alertname: TailwatchBookOverLimit, exp_alerts: []}
+      - eval_time: 25m
+        alertname: TailwatchBookOverLimit
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, book: macro}
+            exp_annotations:
+              summary: "Book macro went over its risk limit, and now uses 120% of it."
+              runbook: docs/runbook.md#tailwatchbookoverlimit
+      - {eval_time: 40m, alertname: TailwatchBookOverLimit, exp_alerts: []}
+
+  - name: an excess between two scrapes still pages
+    interval: 1m
+    input_series:
+      - series: tailwatch_book_limit_utilisation_ratio{book="macro", measure="var"}
+        values: 0.5x20
+      - series: tailwatch_book_stale{book="macro"}
+        values: 0x20
+      - series: tailwatch_page_timestamp_seconds{kind="book_limit", book="macro", bar="1m"}
+        values: _x2 90x18
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: TailwatchBookOverLimit
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, book: macro}
+            exp_annotations:
+              summary: "Book macro went over its risk limit, and now uses 50% of it."
+              runbook: docs/runbook.md#tailwatchbookoverlimit
+      - {eval_time: 13m, alertname: TailwatchBookOverLimit, exp_alerts: []}
+
+  - name: a provisional excess, which the engine does not call critical, only warns
+    interval: 1m
+    input_series:
+      - series: tailwatch_book_limit_utilisation_ratio{book="macro", measure="var"}
+        values: 0.5x3 1.1x9
+      - series: tailwatch_book_stale{book="macro"}
+        values: 0x13
+    alert_rule_test:
+      - {eval_time: 3m, alertname: TailwatchBookNearLimit, exp_alerts: []}
+      - eval_time: 9m
+        alertname: TailwatchBookNearLimit
+        exp_alerts:
+          - exp_labels: {severity: warning, team: risk, book: macro}
+            exp_annotations:
+              summary: "Book macro has used 110% of its limit."
+              runbook: docs/runbook.md#tailwatchbooknearlimit
+      - {eval_time: 9m, alertname: TailwatchBookOverLimit, exp_alerts: []}
+
+  - name: a position that stays uncovered warns
+    interval: 1m
+    input_series:
+      - series: tailwatch_book_uncovered_positions{book="macro"}
+        values: 2x15
+    alert_rule_test:
+      - {eval_time: 5m, alertname: TailwatchBookUncovered, exp_alerts: []}
+      - eval_time: 11m
+        alertname: TailwatchBookUncovered
+        exp_alerts:
+          - exp_labels: {severity: warning, team: risk, book: macro}
+            exp_annotations:
+              summary: "Book macro leaves 2 of its positions out of its risk."
+              runbook: docs/runbook.md#tailwatchbookuncovered
+
+  - name: among 500 symbols on minute bars only a deep red pages
+    interval: 1m
+    input_series:
+      - series: tailwatch_bar_rate{partition="0"}
+        values: 8.33x60
+      - series: tailwatch_red_zone_p_value{symbol="LUCK", bar="1m"}
+        values: 0.00025x60
+      - series: tailwatch_red_zone_p_value{symbol="BAD", bar="1m"}
+        values: _x5 0.000000001x9 stale
+    alert_rule_test:
+      - {eval_time: 3m, alertname: TailwatchModelFailing, exp_alerts: []}
+      - eval_time: 6m
+        alertname: TailwatchModelFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, symbol: BAD, bar: 1m}
+            exp_annotations:
+              summary: "The 1m VaR of BAD is in the red zone, with more breaches than chance explains on a desk of this size."
+              runbook: docs/runbook.md#tailwatchmodelfailing
+      - {eval_time: 20m, alertname: TailwatchModelRed, exp_alerts: []}
+      - {eval_time: 31m, alertname: TailwatchModelFailing, exp_alerts: []}
+      - eval_time: 31m
+        alertname: TailwatchModelRed
+        exp_alerts:
+          - exp_labels: {severity: warning, team: risk, symbol: LUCK, bar: 1m}
+            exp_annotations:
+              summary: "The 1m VaR of LUCK has been in the red zone for half an hour."
+              runbook: docs/runbook.md#tailwatchmodelred
+
+  - name: among three symbols on daily bars any red pages
+    interval: 1m
+    input_series:
+      - series: tailwatch_bar_rate{partition="0"}
+        values: 0.000035x5
+      - series: tailwatch_red_zone_p_value{symbol="SPX", bar="1d"}
+        values: 0.00025x5
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: TailwatchModelFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, symbol: SPX, bar: 1d}
+            exp_annotations:
+              summary: "The 1d VaR of SPX is in the red zone, with more breaches than chance explains on a desk of this size."
+              runbook: docs/runbook.md#tailwatchmodelfailing
+
+  - name: a daily book in the red pages, however many symbols there are
+    interval: 1m
+    input_series:
+      - series: tailwatch_bar_rate{partition="0"}
+        values: 8.33x5
+      - series: tailwatch_book_bar_rate{book="macro"}
+        values: 0.0000116x5
+      - series: tailwatch_book_red_zone_p_value{book="macro", bar="1d"}
+        values: 0.00025x5
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: TailwatchModelFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, book: macro, bar: 1d}
+            exp_annotations:
+              summary: "The 1d VaR of macro is in the red zone, with more breaches than chance explains on a desk of this size."
+              runbook: docs/runbook.md#tailwatchmodelfailing
+
+  - name: most refits failing pages, and many degraded forecasts warn
+    interval: 1m
+    input_series:
+      - series: tailwatch_refits_total
+        values: 0+10x60
+      - series: tailwatch_refits_failed_total
+        values: 0+8x60
+      - series: tailwatch_models{status="degraded"}
+        values: 8x60
+      - series: tailwatch_models{status="live"}
+        values: 2x60
+      - series: tailwatch_models_in_zone{zone="green"}
+        values: 10x60
+    alert_rule_test:
+      - eval_time: 45m
+        alertname: TailwatchRefitsFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk}
+            exp_annotations:
+              summary: "80% of refits failed in the last half hour."
+              runbook: docs/runbook.md#tailwatchrefitsfailing
+      - eval_time: 45m
+        alertname: TailwatchModelsDegraded
+        exp_alerts:
+          - exp_labels: {severity: warning, team: risk}
+            exp_annotations:
+              summary: "80% of the forecasts are degraded."
+              runbook: docs/runbook.md#tailwatchmodelsdegraded
+
+  - name: a few failing refits are no news
+    interval: 1m
+    input_series:
+      - series: tailwatch_refits_total
+        values: 0+10x60
+      - series: tailwatch_refits_failed_total
+        values: 0+1x60
+      - series: tailwatch_models{status="degraded"}
+        values: 1x60
+      - series: tailwatch_models{status="live"}
+        values: 9x60
+      - series: tailwatch_models_in_zone{zone="green"}
+        values: 10x60
+    alert_rule_test:
+      - {eval_time: 45m, alertname: TailwatchRefitsFailing, exp_alerts: []}
+      - {eval_time: 45m, alertname: TailwatchModelsDegraded, exp_alerts: []}
+
+  - name: refits that fail on old ticks do not page
+    interval: 1m
+    input_series:
+      - series: tailwatch_refits_total
+        values: 0+10x60
+      - series: tailwatch_refits_failed_total
+        values: 0+8x60
+      - series: tailwatch_models{status="degraded"}
+        values: 8x60
+      - series: tailwatch_models_in_zone{zone="green"}
+        values: 0x60
+    alert_rule_test:
+      - {eval_time: 45m, alertname: TailwatchRefitsFailing, exp_alerts: []}

@@ -1,0 +1,76 @@
+import re
+import subprocess
+
+import pytest
+import yaml
+
+from deploy.stack import DEPLOY
+from tests.support.parts import program
+
+TESTS = sorted((DEPLOY / "prometheus/tests").glob("*.yml"))
+ROUTING = DEPLOY / "alertmanager/alertmanager.yml"
+ALERTS = {
+    rule["alert"]: rule
+    for path in (DEPLOY / "prometheus/rules").glob("*.yml")
+    for group in yaml.safe_load(path.read_text())["groups"]
+    for rule in group["rules"]
+    if "alert" in rule
+}
+
+
+def run(name, *arguments):
+    done = subprocess.run([program(name), *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_configurations_pass_their_own_tools():
+    assert "3 rule files" in run(
+        "promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml"
+    )
+    assert "SUCCESS" in run("amtool", "check-config", ROUTING)
+
+
+@pytest.mark.parametrize("path", TESTS, ids=lambda path: path.stem)
+def test_the_rules_pass_their_promtool_tests(path):
+    assert "SUCCESS" in run("promtool", "test", "rules", path)
+
+
+def test_every_alert_is_tested_both_firing_and_not():
+    cases = [test for path in TESTS for test in yaml.safe_load(path.read_text())["tests"]]
+    seen = {(t["alertname"], bool(t["exp_alerts"])) for c in cases for t in c["alert_rule_test"]}
+    wanted = {(name, firing) for name in ALERTS for firing in (True, False)}
+    assert wanted - seen == {("TailwatchWatchdog", False)}
+
+
+def test_every_alert_has_its_runbook_entry():
+    page = (DEPLOY.parent / "docs/runbook.md").read_text()
+    entries = dict(re.findall(r"^### (\w+)\n(.*?)(?=^#|\Z)", page, re.MULTILINE | re.DOTALL))
+    assert entries.keys() == ALERTS.keys()
+    for name, rule in ALERTS.items():
+        assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+        parts = re.findall(r"\*\*(\w+)\.\*\*", entries[name])
+        assert parts == ["Meaning", "Impact", "Diagnosis", "Mitigation"]
+
+
+@pytest.mark.parametrize(
+    ("name", "receiver"),
+    [
+        ("TailwatchExtremeLoss", "pager"),
+        ("TailwatchLagging", "pager"),
+        ("TailwatchModelRed", "notices"),
+        ("TailwatchWatchdog", "watchdog"),
+    ],
+)
+def test_only_critical_alerts_reach_the_pager(name, receiver):
+    labels = [f"alertname={name}", f"severity={ALERTS[name]['labels']['severity']}"]
+    routed = run("amtool", "config", "routes", "test", f"--config.file={ROUTING}", *labels)
+    assert routed.strip() == receiver
+
+
+def test_the_routing_names_real_alerts_and_never_silences_a_risk_page():
+    assert set(re.findall(r"Tailwatch\w+", ROUTING.read_text())) <= ALERTS.keys()
+    for rule in yaml.safe_load(ROUTING.read_text())["inhibit_rules"]:
+        for name in re.findall(r"Tailwatch\w+", rule["target_matchers"][0]):
+            labels = ALERTS[name]["labels"]
+            assert (labels["severity"], labels["team"]) != ("critical", "risk")

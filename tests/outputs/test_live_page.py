@@ -1,0 +1,61 @@
+import time
+
+from tests.support.boards import NOON, market, served
+from tests.support.browser import HOSTILE, tab  # noqa: F401
+from tests.support.parts import eventually
+
+# ruff: noqa: F811
+
+
+def shows(tab, selector, words):
+    eventually(lambda: tab.problems or words in " ".join(tab.texts(selector)), f"{words!r} to show")
+    assert not tab.problems
+
+
+def test_every_panel_shows_a_hostile_name_as_text(tab, busy):
+    tab.page.goto(busy.url)
+    for panel in ("#instruments", "#books", "#dependence", "#stress", "#alerts"):
+        shows(tab, panel, HOSTILE)
+    shows(tab, "#books", "over limit")
+    shows(tab, "#alerts", "extreme loss")
+    tab.page.locator("#instruments tr", has_text=HOSTILE).click()
+    shows(tab, "#health-note", HOSTILE)
+    assert tab.page.locator("#health tbody .light").count() == 8
+    assert tab.page.locator("#chart .scatterlayer .point").count() > 0
+    tab.page.click(".book")
+    shows(tab, "#subject", "P&L in USD")
+    tab.page.fill("#search", "no such symbol")
+    shows(tab, "#instruments", "No symbol matches")
+    assert tab.page.locator("main img").count() == 0
+
+
+def test_the_page_updates_by_itself_and_says_when_not_to_trust_it(tab):
+    ticks = market(["A"], 60, time.time() // 60 * 60)
+    with served() as site:
+        tab.page.goto(site.url)
+        shows(tab, "#instruments", "Waiting for the first tick")
+        site.feed(ticks[:40])
+        shows(tab, "#state", "replay")
+        site.feed(ticks[40:])
+        shows(tab, "#state", "live")
+        shows(tab, "#instruments", f"{ticks[-1][2]:.2f}")
+        history = site.api("instrument?symbol=A")["history"]
+        assert tab.page.locator("#chart .barlayer .point").count() == len(history) > 20
+        site.board.partitions = 6
+        shows(tab, "#notices", "holds 1 of 6 partitions")
+        site.share.lag, site.share.caught_up_at = 12_000, time.time() - 600
+        shows(tab, "#notices", "12,000 messages, 10 min behind")
+    eventually(lambda: "does not answer" in tab.texts("#notices")[0], "the page to notice")
+
+
+def test_the_page_asks_for_the_token(tab):
+    with served(http={"token": "right"}) as site:
+        site.feed([("A", NOON, 1.0)])
+        tab.page.goto(site.url)
+        tab.page.fill("#token", "wrong")
+        tab.page.click("#unlock button")
+        eventually(lambda: "refused" in tab.texts("#refusal")[0], "the refusal")
+        tab.page.fill("#token", "right")
+        tab.page.click("#unlock button")
+        eventually(lambda: tab.texts("#instruments .name") == ["A"], "the symbol")
+        assert "right" not in tab.page.url
