@@ -12,7 +12,6 @@ import numpy as np
 
 from monitor.errors import TailwatchError
 from monitor.stats.arrays import Floats, kernel
-from monitor.stats.volatility.fitting import TOLERANCE
 from monitor.stats.volatility.scoring import best_of, maximise
 
 # τ, ψ, β, α, ξ, d, δ, for excesses in units of their mean.
@@ -20,6 +19,8 @@ _LOWEST = (1e-3, 0.0, 1e-2, 0.0, -0.3, 0.5, 0.0)
 _HIGHEST = (2.0, 5.0, 10.0, 20.0, 0.8, 0.998, 10.0)
 _START = (0.04, 0.4, 0.7, 1.0, 0.1, 0.96, 0.5)
 _SIZE = len(_START)
+# Seven parameters on a hundred excesses make a flat top, where a loose search stops anywhere.
+_TOLERANCE = 1e-7
 
 
 class ExcitationLikelihood:
@@ -47,9 +48,9 @@ def fit_excitation(
 ) -> tuple[list[float], float]:
     """The most likely (τ, ψ, β, α, ξ, d, δ), and the excitement after the last bar."""
     likelihood = ExcitationLikelihood(excesses)
-    best = maximise(likelihood, np.array(last), TOLERANCE) if last else None
+    best = maximise(likelihood, np.array(last), _TOLERANCE) if last else None
     if best is None or explore:
-        best = best_of(likelihood, [np.array(_START)], TOLERANCE, best)
+        best = best_of(likelihood, [np.array(_START)], _TOLERANCE, best)
     if best is None:
         raise TailwatchError("the self-exciting fit did not converge; try a longer window")
     return best.point.tolist(), likelihood.excitement

@@ -109,12 +109,17 @@ class Forecaster:
         self._returns = array("d", state["returns"])
         self._count, self._still = state["count"], state["still"]
         self.refits, self.failed_refits = state["refits"], state["failed_refits"]
-        if state["recipe"] == self._recipe.fingerprint:
-            self._model, self._calibration = _DECODER.decode(state["model"])
-            self._failure = state["failure"]
-        else:
+        if not (state["recipe"] == self._recipe.fingerprint and self._resume(state)):
             self._start_afresh()
         self._publish()
+
+    def _resume(self, state: dict[str, Any]) -> bool:
+        try:
+            self._model, self._calibration = _DECODER.decode(state["model"])
+        except msgspec.DecodeError:  # Another version wrote it; the returns are what matters.
+            return False
+        self._failure = state["failure"]
+        return True
 
     def _start_afresh(self) -> None:
         self._count, self._model, self._failure = len(self._returns), None, None

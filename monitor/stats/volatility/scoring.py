@@ -50,7 +50,8 @@ def maximise(
     while budget > 0:
         fresh = curvature is None
         if curvature is None:
-            curvature = likelihood.information()
+            with np.errstate(all="ignore"):  # An overflow makes a step of NaN, which fails below.
+                curvature = likelihood.information()
         trial, gain = _newton_step(point, gradient, curvature, likelihood.limits)
         if gain < tolerance:
             return Optimum(point, value, curvature)
@@ -76,12 +77,11 @@ def best_of(
     likelihood: Likelihood, starts: Iterable[Floats], tolerance: float, best: Optimum | None
 ) -> Optimum | None:
     """The highest of `best` and the peaks above these starts, on which the likelihood is left."""
-    with np.errstate(all="ignore"):
-        for start in starts:
-            found = maximise(likelihood, start, tolerance)
-            # The margin keeps rounding from deciding between two visits to one peak.
-            if found and (best is None or found.loglik > best.loglik + tolerance):
-                best = found
+    for start in starts:
+        found = maximise(likelihood, start, tolerance)
+        # The margin keeps rounding from deciding between two visits to one peak.
+        if found and (best is None or found.loglik > best.loglik + tolerance):
+            best = found
     if best:
         likelihood.evaluate(best.point)
     return best

@@ -1,0 +1,43 @@
+"""The daily reference series, run through the engine, for the benchmarks of the models."""
+
+import os
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from monitor.config.settings import Settings
+from monitor.engine.replay import replay
+from monitor.events import Forecast
+from monitor.market.ticks import Tick
+from monitor.stats.backtests.record import Record, Recorder, Stage
+
+PAPERS_METHOD = {"model": "garch-evt", "calibrate": False}
+
+
+def reference_folder() -> Path:
+    folder = os.environ.get("TAILWATCH_REFERENCE_DATA")
+    if not folder:
+        sys.exit("Set TAILWATCH_REFERENCE_DATA to the folder of reference data.")
+    return Path(folder)
+
+
+def closes(folder: Path, name: str, start: str | None = None, end: str = "2015") -> pd.Series:
+    table = pd.read_csv(folder / "daily" / f"{name}.csv", index_col=0, parse_dates=True)
+    return table.iloc[:, 0].loc[start:end].rename(name)
+
+
+def as_ticks(prices: pd.Series) -> list[Tick]:
+    return [(str(prices.name), day.timestamp(), price) for day, price in prices.dropna().items()]
+
+
+def forecast_record(prices: pd.Series, **changes: object) -> Record:
+    """The forecasts that were made from a full window, each beside its outcome."""
+    settings = Settings.model_validate(changes)
+    events = replay(settings, as_ticks(prices))
+    forecasts = (event for event in events if isinstance(event, Forecast))
+    recorder = Recorder(next(forecasts), settings.model, settings.window)
+    for forecast in forecasts:
+        recorder.update(forecast)
+    record = recorder.get()
+    return record.only(record.stages == Stage.LIVE)

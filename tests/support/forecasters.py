@@ -1,0 +1,35 @@
+"""Runs a forecaster over an array of returns."""
+
+import numpy as np
+
+from monitor.config.model import ModelSettings
+from monitor.stats.forecasting.forecaster import Forecaster
+
+
+def forecaster(refit_every=10, seed=0, **settings):
+    return Forecaster(ModelSettings(**settings), refit_every, seed)
+
+
+def outlooks(model, returns):
+    """The outlook after each return."""
+    found = []
+    for value in np.asarray(returns, dtype=float).tolist():
+        model.update(value)
+        found.append(model.outlook)
+    return found
+
+
+def breach_rates(found, returns, start):
+    """For each slot, over the returns from `start` on."""
+    var = np.array([outlook.var for outlook in found[start - 1 : -1]])
+    losses = np.outer(returns[start:], np.repeat([-1, 1], var.shape[1] // 2))
+    return (losses > var).mean(axis=0)
+
+
+def assert_coherent(found):
+    """Finite, with 0 < VaR ≤ ES, both rising with the level."""
+    risk = np.array([[outlook.var, outlook.es] for outlook in found if outlook])
+    assert risk.size and np.isfinite(risk).all()
+    assert all(np.isfinite([each.mean, 1 / each.volatility]).all() for each in found if each)
+    assert (risk[:, 0] > 0).all() and (risk[:, 0] <= risk[:, 1]).all()
+    assert (np.diff(risk.reshape(len(risk), 4, -1)) >= 0).all()
