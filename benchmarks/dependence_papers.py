@@ -39,13 +39,19 @@ def european_returns(data: Path) -> pd.DataFrame:
 
 
 def fernandez_7a(data: Path) -> list[Figure]:
-    """Raw returns, at the paper's k. It has the Nasdaq Composite; this is the Nasdaq-100."""
-    nasdaq, djia = daily_returns(data, ("nasdaq100", "djia"), "1990", "2002").to_numpy().T
-    losses, gains = limiting_chi(-nasdaq, -djia, 204), limiting_chi(nasdaq, djia, 478)
+    """Raw returns, at the paper's k and at ours. It has the Nasdaq Composite, not the 100."""
+    returns = daily_returns(data, ("nasdaq100", "djia"), "1990", "2002")
+    nasdaq, djia = returns.to_numpy().T
+    losses, *_, gains = study_dependence(returns, filter="raw").pairs
+    fixed = limiting_chi(-nasdaq, -djia, 204), limiting_chi(nasdaq, djia, 478)
     return [
-        Figure("chi-bar of losses", 0.522, losses.chi_bar),
-        Figure("chi-bar of gains", 0.868, gains.chi_bar),
-        Figure("chi of gains", 0.520, gains.chi),
+        figure
+        for lower, upper in (fixed, (losses, gains))
+        for figure in (
+            Figure(f"chi-bar of losses, k = {lower.count}", 0.522, lower.chi_bar),
+            Figure(f"chi-bar of gains, k = {upper.count}", 0.868, upper.chi_bar),
+            Figure(f"chi of gains, k = {upper.count}", 0.520, upper.chi),
+        )
     ]
 
 

@@ -41,8 +41,8 @@ def _quotient(s: Floats, t: Floats, level: float) -> tuple[float, ...]:
 
 
 def _chi(s: Floats, t: Floats) -> tuple[float, ...]:
-    logs = np.log(np.sort(np.minimum(s, t))[::-1])
-    j = np.arange(1, s.size)
+    logs = np.log(np.sort(np.minimum(s, t))[::-1])[: int(2.5 * s.size ** (2 / 3)) + 1]
+    j = np.arange(1, logs.size)
     spacings = -j * np.diff(logs)
     k, totals, moments = j[24:], spacings.cumsum()[24:], (j * spacings).cumsum()[24:]
     biases = 12 * (moments - totals * (k + 1) / 2) / (k * (k - 1))

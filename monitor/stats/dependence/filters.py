@@ -106,7 +106,7 @@ def lagged(returns: pd.DataFrame, lags: Mapping[str, float]) -> pd.DataFrame:
                 f"the lag of {symbol} is {days:g}; give whole days, 0 to {_MOST_LAG}"
             )
         own = columns[symbol]
-        weekends = (own.index.dayofweek > 4).any()
+        weekends = (own.index.day_of_week > 4).any()
         step = pd.Timedelta(days=days) if weekends else pd.offsets.BDay(int(days))
         columns[symbol] = own.set_axis(own.index + step)
     return pd.DataFrame(columns).sort_index()

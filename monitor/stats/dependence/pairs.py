@@ -18,6 +18,9 @@ TAILS = ("loss-loss", "loss-gain", "gain-loss", "gain-gain")
 FEWEST_BARS = 50
 # On fewer exceedances χ̄ is too vague ever to be told from 1, and any pair would pass as dependent.
 _FEWEST_FOR_HILL = 25
+# The best count grows like bars^(2/3). Far beyond that, in the body, two biases cancel in the AMSE
+# and not in χ̄, and long histories of dependent pairs would all be called independent.
+_MOST_FOR_HILL = 2.5
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,8 @@ def _measure_all(
                 if math.isnan(found[0]):
                     continue
                 logs = _sorted_minima(ranks[0, x], ranks[1, y], rows, lookup[1])
-                count = counts[pair, tail] = least_amse(logs, _FEWEST_FOR_HILL)
+                top = logs[size - 1 - int(_MOST_FOR_HILL * size ** (2 / 3)) :]
+                count = counts[pair, tail] = least_amse(top, _FEWEST_FOR_HILL)
                 limits = hill_chi(logs, count)
                 for field in range(4):
                     measures[field, pair, tail] = found[field]

@@ -47,13 +47,14 @@ class Regression:
 def regress(x: Floats, y: Floats, scale: Scale, constrained: bool = False) -> Regression:
     """Fit the model to the driver's exceedances `x`, all positive, and the member's `y`.
 
-    Gumbel margins take c and d where a = 0 and b < 0. On Laplace margins, `constrained` keeps
+    Gumbel margins try c and d, with b < 0, where a = 0. On Laplace margins, `constrained` keeps
     the conditional quantiles between those of perfect negative and perfect positive dependence.
     """
     fit = _best_power(lambda powers: _fit_slopes(x, y, powers, scale.least_slope), *_POWERS)
     if scale.least_slope == 0:
-        if fit.a == 0 and fit.b < 0:
-            return _best_power(lambda powers: _fit_shifts(x, y, powers), _POWERS[0], -0.01)
+        if fit.a == 0:
+            shifted = _best_power(lambda powers: _fit_shifts(x, y, powers), _POWERS[0], -0.01)
+            return max(fit, shifted, key=lambda each: each.loglik)
     elif constrained and not _ordered(x, y, np.array([[fit.a]]), np.array([fit.b])).all():
         return _best_ordered(x, y)
     return fit

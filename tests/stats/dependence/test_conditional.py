@@ -1,0 +1,126 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from monitor.stats.dependence.conditional import fit_conditional
+from monitor.stats.dependence.regression import regress
+from monitor.stats.dependence.scales import SCALES
+from tests.support.copulas import gaussian, gumbel, student
+
+OTHERS = {"O3": 0, "NO2": 1, "SO2": 3, "PM10": 4}
+NO = 2
+
+
+@pytest.fixture
+def winter(data):
+    return pd.read_csv(data / "reference" / "winter.csv").to_numpy()
+
+
+@pytest.fixture
+def texmex(reference):
+    return reference["heffernan_tawn"]
+
+
+@pytest.mark.parametrize("margins", SCALES)
+def test_the_winter_fit_and_its_conditional_means_match_texmex(winter, texmex, margins):
+    model, known = fit_conditional(winter, NO, 0.7, margins), texmex[f"winter_{margins}"]
+    means = model.simulate(1).mean(axis=0)
+    assert len(model.residuals) == known["n_used"]
+    assert model.driver_loss() == pytest.approx(known["predict"]["conditioning_level"], rel=0.005)
+    for name, column in OTHERS.items():
+        fit = model.regressions[column]
+        expected = [known["coef"][name][key] for key in "abcd"]
+        assert (fit.a, fit.b, fit.c, fit.d) == pytest.approx(expected, abs=0.005)
+        if (name, margins) != ("O3", "laplace"):
+            assert means[column] == pytest.approx(known["predict"]["mean"][name], rel=0.03)
+    assert model.classes[OTHERS["O3"]] == "negative"
+
+
+def test_ozone_on_laplace_margins_has_the_published_mean_and_not_texmexs(data, winter, texmex):
+    """texmex takes a < 0 with b < 0 for the Gumbel case, and predicts without the fitted slope."""
+    model = fit_conditional(winter, NO, 0.7)
+    published = texmex["published"]["table5_mean_given_NO_above_q99"]["O3"]
+    assert model.simulate(1)[:, 0].mean() == pytest.approx(published["mean"], abs=published["se"])
+    ozone, *rest = model.regressions
+    flat, residuals = replace(ozone, a=0.0), model.residuals.copy()
+    standard = pd.read_csv(data / "reference" / "winter_laplace.csv")
+    extreme = standard[texmex["winter_laplace"]["dth"] < standard.NO]
+    residuals[:, 0] = flat.residuals(extreme.NO, extreme.O3)
+    dropped = replace(model, regressions=(flat, *rest), residuals=residuals)
+    known = texmex["winter_laplace"]["predict"]["mean"]["O3"]
+    assert dropped.simulate(1)[:, 0].mean() == pytest.approx(known, rel=0.03)
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+@pytest.mark.parametrize(("name", "driver"), [("winter", "NO"), ("dji", "JPM")])
+def test_the_likelihood_reaches_the_best_known(data, texmex, name, driver, constrained):
+    known = texmex[f"{name}_laplace{'_keef_constrained' * constrained}"]
+    table = pd.read_csv(data / "reference" / known["transformed_input"])
+    table = table[table[driver] > known["dth"]]
+    for member, best in known["loglik"].items():
+        best = known["best_found"]["values"][member]["loglik"] if constrained else best
+        x, y = table[driver].to_numpy(), table[member].to_numpy()
+        assert best - 1e-3 <= regress(x, y, SCALES["laplace"], constrained).loglik < best + 0.05
+
+
+@pytest.mark.parametrize(
+    ("margins", "truth"),
+    [
+        ("laplace", (0.6, 0.3, 0, 0)),
+        ("laplace", (-0.4, -0.2, 0, 0)),
+        ("gumbel", (0, -0.5, -1, 0.5)),
+    ],
+)
+def test_the_regression_recovers_its_own_coefficients(margins, truth):
+    generator = np.random.default_rng(1)
+    a, b, c, d = truth
+    x = 1.5 + generator.exponential(size=20_000)
+    y = a * x + c - d * np.log(x) + x**b * generator.normal(0.5, 0.2, x.size)
+    fit = regress(x, y, SCALES[margins])
+    assert (fit.a, fit.b) == pytest.approx((a, b), abs=0.04)
+    assert (fit.c, fit.d) == pytest.approx((c, d), abs=0.15)
+
+
+@pytest.mark.parametrize("margins", SCALES)
+@pytest.mark.parametrize(
+    ("table", "kind"),
+    [
+        (gumbel(4000, 0.4), "asymptotically dependent"),
+        (gaussian(4000, 0.6), "positive"),
+        (gaussian(4000, 0.0), "near independent"),
+        (gaussian(4000, -0.6), "negative"),
+    ],
+)
+def test_each_class_of_dependence_is_recognised(table, kind, margins):
+    assert fit_conditional(table, 0, margins=margins).classes[1] == kind
+
+
+@pytest.mark.parametrize("correlation", [0.7, -0.5])
+def test_the_conditional_mean_of_a_gaussian_pair_is_its_exact_value(correlation):
+    draws = fit_conditional(gaussian(30_000, correlation), 0).simulate(1)
+    shortfall = stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01
+    assert draws.mean(axis=0) == pytest.approx([shortfall, correlation * shortfall], rel=0.05)
+
+
+def test_a_copy_of_the_driver_loses_exactly_what_the_driver_does():
+    draws = fit_conditional(student(1000, 0, 4)[:, [0, 0]], 0).simulate(1)
+    assert draws[:, 1] == pytest.approx(draws[:, 0])
+
+
+def test_the_seed_alone_decides_the_draws():
+    model = fit_conditional(student(1000, 0.5, 4), 0)
+    assert (model.simulate(7) == model.simulate(7)).all()
+    assert (model.simulate(7) != model.simulate(8)).any()
+
+
+def test_a_late_listing_keeps_the_others_history_and_its_own_link_to_them():
+    table = gaussian(6000, 0.8, members=8)
+    late = table.copy()
+    late[:4000, 7] = np.nan
+    whole, patched = (fit_conditional(each, 0).simulate(1) for each in (table, late))
+    assert (whole[:, :7] == patched[:, :7]).all()
+    links = [np.corrcoef(each[:, 1:7].mean(axis=1), each[:, 7])[0, 1] for each in (whole, patched)]
+    assert links[1] == pytest.approx(links[0], abs=0.1)
