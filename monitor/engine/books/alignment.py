@@ -33,6 +33,11 @@ class Row:
     def past(self) -> bool:
         return all(readings[-1].past for readings in self.readings.values())
 
+    @property
+    def published(self) -> bool:
+        """Of a warm-up, only the last row is: its forecast is the one now in force."""
+        return not self.past or all(readings[-1].current for readings in self.readings.values())
+
 
 class Alignment:
     """Holds each bar time until every member has reported it or a later one.
@@ -41,6 +46,9 @@ class Alignment:
     comes after its row has gone is counted in `late` and travels with that member's next bar. So
     the moment at which it takes effect is fixed by event time too, and a warm-up that arrives
     after the others' still becomes joint history.
+
+    A warm-up ends with its last bar coming again, not as past. Until a past bar is followed by
+    something, it may yet be that one, so it does not complete its row.
     """
 
     def __init__(
@@ -55,6 +63,7 @@ class Alignment:
         self._released = -math.inf
         self._seen = dict.fromkeys(clocks, -math.inf)
         self._reached = dict.fromkeys(clocks, -math.inf)
+        self._complete = dict.fromkeys(clocks, -math.inf)
         self._arrears = {symbol: deque[Reading](maxlen=window) for symbol in clocks}
 
     @property
@@ -67,6 +76,8 @@ class Alignment:
 
     def add(self, symbol: str, reading: Reading) -> None:
         if reading.ts <= self._seen[symbol]:
+            if not reading.past:
+                self._make_current(symbol, reading.ts)
             return
         self._seen[symbol] = reading.ts
         ts, arrears = self._clocks[symbol](reading.ts), self._arrears[symbol]
@@ -75,6 +86,8 @@ class Alignment:
             arrears.append(reading)
             return
         self._reached[symbol] = ts
+        undecided = reading.past and not reading.current
+        self._complete[symbol] = math.nextafter(ts, -math.inf) if undecided else ts
         if ts not in self._rows:
             self._rows[ts] = {}
             heapq.heappush(self._times, ts)
@@ -82,9 +95,16 @@ class Alignment:
         self.held += 1
         arrears.clear()
 
+    def _make_current(self, symbol: str, end: float) -> None:
+        ts = self._reached[symbol]
+        readings = self._rows.get(ts, {}).get(symbol)
+        if readings and readings[-1].past and readings[-1].ts == end:
+            readings[-1] = msgspec.structs.replace(readings[-1], current=True)
+            self._complete[symbol] = ts
+
     def release(self, until: float = -math.inf) -> Iterator[Row]:
         """The rows that are complete, over the bound, or not later than `until`, oldest first."""
-        until = max(until, min(self._reached.values()))
+        until = max(until, min(self._complete.values()))
         while self._times and (self._times[0] <= until or self.held > self._max_held):
             ts = self._released = heapq.heappop(self._times)
             row = self._rows.pop(ts)

@@ -61,13 +61,11 @@ class Book(Unit):
         )
         uses = self._limits.uses(forecast.risk[self._level]) if forecast.risk else ()
         self.last = msgspec.structs.replace(forecast, limits=uses)
-        if row.past:
+        if not row.published:
             return []
-        for breach in settled.breaches:
-            self.breach_counts[self.plan.levels.index(breach.confidence)] += 1
         holdings = self._coverage.holdings if self._coverage.lines else None
         return [
-            *self._backtest_alerts(row, settled, changes),
+            *self._report_backtest(row, settled, changes),
             self.last,
             *self._limit_alerts(row, self.last),
             *self._coverage_alerts(row, flags),
@@ -117,9 +115,13 @@ class Book(Unit):
                 flags[line.symbol] = "short_history"
         return flags
 
-    def _backtest_alerts(
+    def _report_backtest(
         self, row: Row, settled: Settlement, changes: Sequence[ZoneChange]
     ) -> list[Alert]:
+        if row.past:
+            return []
+        for breach in settled.breaches:
+            self.breach_counts[self.plan.levels.index(breach.confidence)] += 1
         found = [
             alerts.book_zone_change(self.plan, row, change.before, change.after)
             for change in changes

@@ -54,7 +54,10 @@ class Desk:
                 self._readers.setdefault((symbol, plan.bar), []).append(unit)
 
     def bar(self, forecast: Forecast, past: bool = False) -> list[Event]:
-        """A `past` bar publishes nothing itself, but may release other members' live bars."""
+        """A `past` bar publishes nothing itself, but may release other members' live bars.
+
+        Give a warm-up's last bar again, not as past, to publish the risk that is now in force.
+        """
         readers = self._readers.get((forecast.symbol, forecast.bar), ())
         return [event for unit in readers for event in unit.bar(forecast, past)]
 

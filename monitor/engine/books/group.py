@@ -55,7 +55,7 @@ class Group(Unit):
 
     def _step(self, row: Row) -> list[Event]:
         self._absorb(row)
-        if row.past:
+        if not row.published:
             return []
         breaches = [alert for side in SIDES if (alert := self._joint_breach(row, side))]
         return [*breaches, *self._measure(row), *self._stress(row, None)]

@@ -86,7 +86,7 @@ class Ledger:
 
     def factor(self, symbol: str) -> float:
         """What splits have made of each unit that was stated."""
-        return math.prod(factor for _, factor in self._splits.get(symbol, ()))
+        return math.prod((factor for _, factor in self._splits.get(symbol, ())), start=1.0)
 
     def _apply(self, change: PositionChange) -> None:
         self._applied[change.symbol] = change

@@ -28,6 +28,8 @@ class Reading(Struct, frozen=True, gc=False, array_like=True):
     levels: tuple[float, ...]
     risk: bytes
     breaches: tuple[tuple[Side, float, float], ...]
+    # The last bar of a warm-up: past, but its forecast is in force.
+    current: bool = False
 
     def follows(self, before: "Reading") -> bool:
         """False if the return is not from `before`'s price: that has proved to be a bad print."""

@@ -1,0 +1,185 @@
+import functools
+import random
+
+import pytest
+
+from monitor.config.loading import validate
+from monitor.engine.books.clock import BarClock
+from monitor.engine.books.desk import Desk
+from monitor.engine.books.events import Dependence
+from monitor.events import Alert
+from tests.support.desks import (
+    bar,
+    book_desk,
+    change,
+    day,
+    drive,
+    finish,
+    in_time_order,
+    of_type,
+    reopened,
+    series,
+    shocks,
+    statements,
+)
+from tests.support.engines import DAY, at
+
+SETTINGS = {
+    "groups": {"g": {"members": "A,B,C", "window": 120, "every": 20, "drivers": "A"}},
+    "books": {
+        "b": {
+            "positions": {"A": 10, "B": {"weight": -0.001, "currency": "EUR"}},
+            "fx": {"EUR": "C"},
+            "window": 120,
+            "drivers": "B",
+            "var_limit": 45,
+        }
+    },
+}
+PAIR = {"positions": {"A": 1, "B": -1}}
+
+
+@functools.cache
+def streams():
+    """Messages as (forecast, past): with warm-ups, holidays, a late listing and a split."""
+    a, b, c = (series(*pair) for pair in zip("ABC", 1.3 * shocks(150, 3, 0.6), strict=True))
+    a[120:] = [bar("A", day(120), 25.0, return_=None), *series("A", [0.5] * 29, 25.0, 121)]
+    del b[100:103], c[:20], c[115:]
+    return [
+        [(each, True) for each in stream[:warm]] + [(each, False) for each in stream[warm - 1 :]]
+        for stream, warm in ((a, 60), (b, 60), (c, 40))
+    ]
+
+
+def published(messages, restarts=()):
+    desk, events = Desk(validate(SETTINGS)), []
+    for ts, quantity in ((day(90), 30), (day(140), 5)):
+        desk.position(change("A", ts, quantity=quantity))
+    for count, message in enumerate(messages):
+        if count in restarts:
+            desk = reopened(desk, SETTINGS)
+        events += desk.bar(*message)
+    events += desk.flush()
+    assert len({event.id for event in events}) == len(events)
+    return {event.id: event.to_json() for event in events}
+
+
+@functools.cache
+def in_order():
+    return published(sorted((m for stream in streams() for m in stream), key=lambda m: m[0].as_of))
+
+
+def shuffled(seed):
+    """Members run at very different speeds, and now and then go back over a stretch."""
+    generator = random.Random(seed)
+    places, speeds = [0, 0, 0], [generator.choice([1, 3, 100]) for _ in range(3)]
+    while left := [m for m in range(3) if places[m] < len(streams()[m])]:
+        (member,) = generator.choices(left, [speeds[m] for m in left])
+        yield streams()[member][places[member]]
+        back = generator.randrange(30) if generator.random() < 0.02 else 0
+        places[member] = max(places[member] + 1 - back, 0)
+
+
+def test_the_example_of_the_property_below_has_every_type_of_event():
+    kinds = {identity.partition(":")[0] for identity in in_order()}
+    assert kinds >= {"book_forecast", "dependence", "stress", "book_limit", "book_breach"}
+    assert kinds >= {"position_uncovered", "group_breach"}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_events_do_not_depend_on_interleaving_repeats_or_restarts(seed):
+    restarts = random.Random(seed).sample(range(450), 12)
+    assert published(shuffled(seed), restarts) == in_order()
+
+
+def test_a_restart_after_every_message_changes_nothing():
+    assert published(shuffled(1), range(10_000)) == in_order()
+
+
+def test_a_holiday_is_released_by_the_next_bar_and_names_who_is_missing():
+    desk = book_desk(**PAIR)
+    drive(desk, [bar("A", day(0)), bar("B", day(0))])
+    assert drive(desk, [bar("A", day(1)), bar("A", day(2))]) == []
+    assert (desk.waiting(), desk.newest()) == ({"book:b": day(1)}, {"book:b": day(2)})
+    assert [each.missing for each in statements(desk.bar(bar("B", day(2))))] == [("B",), ()]
+    assert desk.waiting() == {}
+
+
+def test_a_bar_is_the_same_whether_it_is_expired_or_overtaken():
+    a, b = (series(*pair) for pair in zip("AB", shocks(60, 2), strict=True))
+    del b[50]
+    desk = book_desk(**PAIR)
+    expired = drive(desk, a + b[:50]) + desk.expire("book:b", day(50)) + drive(desk, b[50:])
+    assert expired == finish(book_desk(**PAIR), in_time_order(a, b))
+
+
+def test_a_late_bar_is_counted_and_its_pnl_comes_with_the_next():
+    desk = book_desk(**PAIR)
+    a, b = series("A", [0, 0, 0]), series("B", [0, 1, 1])
+    drive(desk, [b[0], *a[:2]])
+    desk.expire("book:b", day(1))
+    assert drive(desk, [b[1], b[1]]) == []
+    assert desk.books["b"].alignment.late == 1
+    assert statements(drive(desk, [a[2], b[2]]))[0].pnl == pytest.approx(100 - b[2].price)
+
+
+def test_no_more_bars_are_held_than_the_bound():
+    desk = book_desk(**PAIR, max_held=10)
+    events = statements(drive(desk, series("A", [0.0] * 25)))
+    assert desk.books["b"].alignment.held == 10
+    assert [each.missing for each in events] == [("B",)] * 15
+
+
+def test_a_warm_up_publishes_only_the_risk_now_in_force_and_no_breach():
+    draws = shocks(150, 3, 0.5)
+    draws[:, -1] = -9
+    desk = Desk(validate(SETTINGS))
+    members = [series(*pair) for pair in zip("ABC", draws, strict=True)]
+    assert drive(desk, in_time_order(*members), past=True) == []
+    events = drive(desk, [each[-1] for each in members])
+    assert [each.as_of.timestamp() for each in statements(events)] == [day(149)]
+    assert len(of_type(events, Dependence)) == 1
+    assert {alert.kind for alert in of_type(events, Alert)} <= {"book_limit"}
+
+
+def test_a_warm_up_that_comes_after_its_bars_expired_still_becomes_joint_history():
+    a, b = (series(*pair) for pair in zip("AB", shocks(200, 2, 0.9), strict=True))
+    desk = book_desk(**PAIR)
+    drive(desk, a[:-1], past=True)
+    desk.expire("book:b", day(198))
+    drive(desk, b[:-1], past=True)
+    late = statements(drive(desk, [a[-1], b[-1]]))[-1]
+    assert late.risk == statements(finish(book_desk(**PAIR), a + b))[-1].risk
+
+
+@pytest.mark.parametrize(
+    ("calendar", "lag", "close", "date"),
+    [
+        (None, 0, "2024-03-09", "2024-03-08"),
+        ("XNYS", 0, "2024-03-08T21:00", "2024-03-08"),
+        ("XTKS", 0, "2024-03-08T06:00", "2024-03-08"),
+        ("XNZE", 0, "2024-12-23T23:45", "2024-12-24"),
+        ("XNYS", 1, "2024-03-08T21:00", "2024-03-11"),
+        ("24/7", 1, "2024-03-09", "2024-03-09"),
+    ],
+)
+def test_daily_bars_are_joined_by_trading_date_plus_lag(calendar, lag, close, date):
+    assert BarClock(DAY, calendar, lag, mixed=True)(at(close)) == at(date) + DAY
+
+
+def test_hourly_bars_meet_on_the_hour_only_if_their_exchanges_differ():
+    end = at("2024-03-08T15:30")
+    assert BarClock(3600, "XNYS", 0, mixed=True)(end) == at("2024-03-08T16:00")
+    assert BarClock(3600, "XNYS", 0, mixed=False)(end) == end
+
+
+def test_a_lag_finds_the_dependence_that_time_zones_hide():
+    draws = shocks(201, 1)[0]
+    bars = in_time_order(series("NY", draws[1:]), series("TOKYO", draws[:-1]))
+
+    def index(lags):
+        group = {"members": "NY,TOKYO", "lags": lags}
+        desk = Desk(validate({"calendar": "24/7", "groups": {"g": group}}))
+        return of_type(finish(desk, bars), Dependence)[-1].at().lambda_[0]
+
+    assert index({}) < 0.3 < 0.9 < index({"NY": 1})

@@ -1,0 +1,62 @@
+import pytest
+from scipy import stats
+
+from monitor.engine.books.events import Stress
+from tests.support.desks import (
+    VOLATILITY,
+    book_desk,
+    day,
+    drive,
+    finish,
+    group_desk,
+    market,
+    of_type,
+    series,
+    shocks,
+    statements,
+)
+
+THRESHOLD = stats.norm.ppf(0.99)
+BEYOND = stats.norm.pdf(THRESHOLD) / 0.01
+
+
+@pytest.mark.parametrize("correlation", [0.7, -0.7])
+def test_on_normal_members_the_conditional_means_are_the_known_ones(correlation):
+    draws = shocks(3000, 2, abs(correlation)) * [[1], [correlation / abs(correlation)]]
+    desk, bars = group_desk(members="A,B", drivers="A", window=3000), market("AB", draws)
+    drive(desk, bars[:-2], past=True)
+    events = of_type(drive(desk, bars[-2:]), Stress)
+    assert [event.side for event in events] == ["long", "short"]
+    for event in events:
+        driver, other = (getattr(member, event.side) for member in event.members)
+        assert event.driver_loss == pytest.approx(THRESHOLD * VOLATILITY, rel=0.06)
+        assert driver.mean == pytest.approx(BEYOND * VOLATILITY, rel=0.06)
+        assert other.mean == pytest.approx(correlation * BEYOND * VOLATILITY, rel=0.15)
+        assert other.mean < other.var <= other.es
+
+
+def test_a_book_is_stressed_in_money_on_schedule():
+    desk = book_desk(positions={"A": 10, "B": 10}, drivers="A", stress_every=30)
+    events = finish(desk, market("AB", shocks(261, 2, 0.8)))
+    stresses = of_type(events, Stress)
+    assert [each.as_of.timestamp() for each in stresses[::2]] == [day(199), day(229), day(259)]
+    fall, rise = stresses[-2:]
+    ordinary = statements(events)[259]
+    expected = sum(
+        p.value * m.long.mean for p, m in zip(ordinary.positions, fall.members, strict=True)
+    )
+    assert fall.loss.mean == pytest.approx(expected, rel=0.03)
+    assert fall.loss.var > ordinary.at(0.99).var > 0 > rise.loss.mean
+
+
+def test_a_member_that_cannot_be_modelled_is_named_and_still_adds_risk():
+    bars = series("A", shocks(200, 1)[0]) + series("B", [0.0], first=199)
+    desk = book_desk(positions={"A": 1, "B": 1000}, drivers="A")
+    fall = of_type(finish(desk, bars), Stress)[0]
+    assert fall.missing == ("B",)
+    assert fall.loss.var > 2300
+
+
+def test_a_driver_that_never_moves_gives_no_stress():
+    bars = market("AB", [[0.0] * 210, shocks(210, 1)[0]])
+    assert not of_type(finish(group_desk(members="A,B", drivers="A"), bars), Stress)

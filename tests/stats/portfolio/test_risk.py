@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from monitor.stats.portfolio.overlap import cautious_correlations
+from monitor.stats.portfolio.risk import portfolio_risk
+from monitor.stats.portfolio.valuation import Holdings, Market
+from tests.support.desks import shocks
+
+LEVELS = np.array([0.95, 0.99])
+VAR = stats.norm.ppf(LEVELS)
+NORMAL = np.array([VAR, stats.norm.pdf(VAR) / (1 - LEVELS)])
+
+
+def measure(units, residuals):
+    """Members with absolute returns and unit volatility, so that P&L is linear."""
+    count = len(units)
+    ones, places = np.ones(count), np.arange(count)
+    own = np.broadcast_to(NORMAL[:, None], (count, 2, 2, 2))
+    market = Market(ones, 0 * ones, ones, ones > 0, own)
+    holdings = Holdings(np.array(units, dtype=float), places, places, 0 * ones, ones, ones)
+    return portfolio_risk(holdings, market, residuals, LEVELS, 1)
+
+
+@pytest.mark.parametrize("units", [(1, 1, 1), (3, -1, -1), (1, 2, 5)])
+def test_a_normal_book_has_its_textbook_risk_and_euler_shares(units):
+    covariances = (0.5 + 0.5 * np.eye(3)) @ units
+    variance = covariances @ units
+    risk = measure(units, shocks(40_000, 3, 0.5))
+    assert risk.total == pytest.approx(np.sqrt(variance) * NORMAL, rel=0.025)
+    assert risk.shares / risk.total[1, 1] == pytest.approx(units * covariances / variance, abs=0.03)
+
+
+def test_members_that_crash_together_diversify_less_than_their_correlation_says():
+    normal = shocks(20_000, 5)
+    jointly = normal / np.sqrt(np.random.default_rng(2).chisquare(4, 20_000) / 2)
+    apart = np.random.default_rng(3).permuted(jointly, axis=1)
+    assert measure([1] * 5, jointly).total[1, 1] > 1.15 * measure([1] * 5, apart).total[1, 1]
+
+
+def test_one_unadjusted_split_does_not_rule_a_hedged_book():
+    residuals, units = shocks(1000, 10, 0.5), [1, -1] * 5
+    clean = measure(units, residuals).total
+    residuals[0, 500] = -60
+    assert measure(units, residuals).total == pytest.approx(clean, rel=0.05)
+
+
+def test_a_member_with_no_history_adds_its_own_risk_in_full():
+    residuals = shocks(500, 3)
+    without = measure([1, 1, 0], residuals).total
+    residuals[2] = np.nan
+    risk = measure([1, 1, 2], residuals)
+    assert risk.total == pytest.approx(without + 2 * NORMAL)
+    assert risk.alone.tolist() == [False, False, True]
+    assert risk.shares[2] == pytest.approx(2 * NORMAL[1, 1])
+
+
+def test_a_newcomer_earns_some_diversification_but_not_all():
+    residuals = shocks(1000, 2)
+    seasoned = measure([1, 1], residuals).total[0, 1]
+    residuals[1, :-50] = np.nan
+    assert seasoned < measure([1, 1], residuals).total[0, 1] < 0.9 * 2 * VAR[1]
+
+
+def test_the_cautious_correlation_is_fishers_upper_bound():
+    rows = shocks(60, 2, 0.3)
+    rows -= rows.mean(axis=1, keepdims=True)
+    bound = stats.pearsonr(*rows, alternative="less").confidence_interval(0.95).high
+    assert cautious_correlations(rows)[0, 1] == pytest.approx(bound, abs=1e-4)
+
+
+@given(
+    st.lists(st.tuples(st.integers(-9, 9), st.integers(0, 300)), min_size=1, max_size=6),
+    st.floats(0, 0.9),
+    st.integers(0, 99),
+)
+def test_with_any_gaps_risk_is_ordered_and_the_shares_sum_to_es(members, gaps, seed):
+    residuals = shocks(300, len(members), 0.4, seed)
+    residuals[np.random.default_rng(seed).random(residuals.shape) < gaps] = np.nan
+    for row, (_, listed) in zip(residuals, members, strict=True):
+        row[:listed] = np.nan
+    units = [units for units, _ in members]
+    risk = measure(units, residuals)
+    assert (risk.total[0, 0] > 0) == any(units)
+    assert (np.diff(risk.total, axis=0) >= 0).all()
+    assert (np.diff(risk.total, axis=1) >= 0).all()
+    assert risk.shares.sum() == pytest.approx(risk.total[1, 1])
