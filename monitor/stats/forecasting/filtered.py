@@ -78,7 +78,7 @@ def _anchored_residuals(fit: VolatilityFit) -> Floats:
     return residuals
 
 
-def _parametric_tail(shape: list[float], sign: int) -> Tail:
+def _parametric_tail(shape: list[float], sign: int) -> NormalTail | StudentTail:
     """A long position's loss is minus the return, so its skew has the other sign."""
     if not shape:
         return NormalTail()

@@ -21,7 +21,6 @@ from monitor.stats.forecasting.self_exciting import SelfExcitingModel, fit_self_
 Model = FilteredModel | SelfExcitingModel
 
 FIRST_OUTLOOK = 30
-FIRST_FIT = 250
 # A longer run of zero returns is a stuck or pegged price. It says nothing about the size of the
 # next move, and would drive the variance to zero, so it is left out.
 LONGEST_STILL = 20
@@ -126,7 +125,7 @@ class Forecaster:
         self._calibration = Calibration.start(self._recipe.levels)
         if max(self._count, self._still) >= FIRST_OUTLOOK:
             self._model = starter_model(self._returns, self._recipe.levels)
-        if self._count >= min(FIRST_FIT, self._recipe.window):
+        if self._count >= self._recipe.first_fit:
             self._refit()
 
     def _learn(self, value: float) -> None:
@@ -150,7 +149,7 @@ class Forecaster:
         count, window = self._count, self._recipe.window
         if count == window and fitted_on < 0.9 * window:
             return True
-        return (count + self._seed) % self._refit_every == 0 and count >= min(FIRST_FIT, window)
+        return (count + self._seed) % self._refit_every == 0 and count >= self._recipe.first_fit
 
     def _refit(self) -> bool:
         returns = np.frombuffer(self._returns[-self._recipe.window :])

@@ -115,7 +115,7 @@ _RULES = {"share": share_threshold, "amse": _by_amse, "deviance": _by_deviance}
 
 
 def _sketch(ordered: Floats) -> bytes:
-    return ordered[_sketch_points(len(ordered))[0]].tobytes()
+    return ordered.take(_sketch_points(len(ordered))[0]).tobytes()
 
 
 @functools.lru_cache(maxsize=64)

@@ -26,6 +26,11 @@ class Recipe:
     shrink: bool
 
     @functools.cached_property
+    def first_fit(self) -> int:
+        """The returns that a fit needs to beat the starter model. A raw tail takes longer."""
+        return min(200 if self.shrink or self.tail in DENSITIES else 400, self.window)
+
+    @functools.cached_property
     def fingerprint(self) -> str:
         """Equal for two recipes exactly when one may carry on from the other's fit."""
         return repr(self)

@@ -20,7 +20,8 @@ _FIRST_BARS = 30
 class Anchor(Struct, gc=False):
     """g′ = 0.015·ḡ + (0.905 − 0.08θ²)·g + 0.08·(ε − θ√g)², the NGARCH of Engle and Ng (1993).
 
-    The level ḡ is the window's mean squared shock, and the lean θ lies in (−1, 1).
+    The lean θ lies in (−1, 1). The level ḡ is the window's mean squared shock, up to 1: that is the
+    mean square of the scaled returns without their outliers, which must not raise it for years.
     """
 
     level: float
@@ -55,7 +56,7 @@ def _run(
         level += shocks[bar] * shocks[bar]
         if bar < _FIRST_BARS:
             variance = level / (bar + 1)
-    level /= len(shocks)
+    level = level / len(shocks) if level < len(shocks) else 1.0
     for bar in range(len(shocks)):
         shock, volatility = shocks[bar], math.sqrt(variance)
         residuals[bar] = 2 * shock / (volatilities[bar] + volatility)

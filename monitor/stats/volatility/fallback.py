@@ -9,7 +9,7 @@ from monitor.stats.arrays import Floats
 from monitor.stats.volatility.densities import DENSITIES
 from monitor.stats.volatility.likelihood import Specification
 
-_PROCESSES = {
+_PROCESSES: dict[str, dict[str, str | int]] = {
     "garch": {"vol": "GARCH"},
     "gjr": {"vol": "GARCH", "o": 1},
     "egarch": {"vol": "EGARCH", "o": 1},

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from monitor.config.model import MODELS
-from monitor.stats.forecasting.forecaster import FIRST_FIT
 from monitor.stats.volatility.filtering import filter_returns
 from tests.support.forecasters import assert_coherent, breach_rates, forecaster, outlooks
 from tests.support.simulate import garch_returns
@@ -24,8 +23,8 @@ def test_a_series_warms_up_in_three_stages():
     stages = [outlook and (outlook.status, outlook.model) for outlook in found]
     assert stages == (
         [None] * 29
-        + [("warming", "ewma-t")] * (FIRST_FIT - 30)
-        + [("warming", "gjr-evt")] * (1000 - FIRST_FIT)
+        + [("warming", "ewma-t")] * 170
+        + [("warming", "gjr-evt")] * 800
         + [("live", "gjr-evt")] * 201
     )
 

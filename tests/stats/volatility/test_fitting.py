@@ -82,7 +82,7 @@ def test_stepping_a_filter_equals_running_it_over_the_array(family, lags):
 
 
 def test_the_anchor_steps_as_its_kernel_runs():
-    shocks = 100 * garch_returns(300, seed=5)
+    shocks = 50 * garch_returns(300, seed=5)
     anchor, residuals = average_with_anchor(shocks, np.ones(300), alpha=0.02, gamma=0.1)
     variance = np.mean(shocks[:30] ** 2)
     for shock, residual in zip(shocks, residuals, strict=True):
