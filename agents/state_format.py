@@ -77,10 +77,13 @@ class Recovered:
 def recover(records: Sequence[Record], where: str) -> Recovered:
     """Read a run of records that reaches the end of a state partition."""
     found = Recovered()
-    entries: dict[int, Entry | None] = {
-        record.offset: _entry(record.value, where)
-        for record in records
-        if record.value is not None and (record.key or b"").endswith(b":%d" % record.offset)
+    # Read as compaction will leave it, so that it does not matter whether that has run.
+    kept = {record.key or b"": record for record in records}
+    values = {r.offset: (k, r.value) for k, r in kept.items() if r.value is not None}
+    entries = {
+        offset: _entry(value, where)
+        for offset, (name, value) in sorted(values.items())
+        if name.endswith(b":%d" % offset)
     }
     start = -1
     for offset, entry in reversed(entries.items()):
@@ -94,7 +97,7 @@ def recover(records: Sequence[Record], where: str) -> Recovered:
                 break
         if (entry is None or isinstance(entry, Manifest)) and found.damaged_at is None:
             found.damaged_at = offset
-    found.keys = [r.key for r in records if r.key and r.value is not None and r.offset >= start]
+    found.keys = [name for offset, (name, _) in values.items() if name and offset >= start]
     return found
 
 

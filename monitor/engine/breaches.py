@@ -7,8 +7,8 @@ from typing import Any
 
 from monitor.events import SIDES, Side
 
-# A tail fitted with an upper end calls any loss past it impossible, which alone is no news.
-_EXTREME_OVER_VAR = 1.5
+# A fitted tail can be too thin far out, or even end, so a small probability alone is no news.
+_EXTREME_OVER_VAR = 2.0
 _SIGNS = (-1.0, 1.0)
 
 

@@ -191,18 +191,15 @@ class Instrument:
                     "are often this late"
                 )
                 return self.reject(tick, Refusal("late", reason), out)
-        in_order = ts >= self.latest
-        if in_order:
-            # Without a calendar, a long silence that has ended was most likely a closed market.
-            if self._calendar or ts - self.latest < SHORTEST_NIGHT:
-                self._notice_silence(ts, out)
-            self.quiet = False
+        # Without a calendar, a long silence that has ended was most likely a closed market.
+        if self._calendar or ts - self.latest < SHORTEST_NIGHT:
+            self._notice_silence(ts, out)
         passage = self.gate.admit(ts, price, self.latest, self.price, out)
         self.price = passage.last
         if passage.refusal:
             return self.reject(tick, passage.refusal, out)
-        if in_order:
-            self.latest, self.price = ts, price
+        if ts >= self.latest:
+            self.latest, self.price, self.quiet = ts, price, False
         for series in self.series:
             if series.open is None:
                 series.begin(ts, out)

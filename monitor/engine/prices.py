@@ -71,7 +71,9 @@ class PriceGate:
                 return Passage(last, Refusal("suspect_price", reason))
             return Passage(last)
         finding = self._screen.judge(last, price, after_break=ts - latest >= SHORTEST_NIGHT)
-        before_jump, self._before_jump = self._before_jump, None
+        before_jump = self._before_jump
+        if self._screen.at_rest:
+            self._before_jump = None
         if finding.verdict is Verdict.ORDINARY:
             return Passage(last)
         self._findings += 1

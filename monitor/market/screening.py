@@ -16,6 +16,7 @@ _JUMP = math.log(1.4)
 _ABSURD = math.log(9.2)
 _SPLITS = (3, 4, 5, 6, 7, 8)
 _NEAR = 0.08
+_MEMORY = 4  # Prints for which a jump can be undone.
 _BACK = 0.1  # The share of a jump that may remain for it to count as undone.
 
 
@@ -42,6 +43,7 @@ class Screen:
     def __init__(self) -> None:
         self._suspect: float | None = None
         self._before_jump: float | None = None
+        self._age = 0  # Prints since either of those was set.
         self._flips = False  # This feed has shown a halving or doubling that was no trade.
 
     @property
@@ -51,24 +53,30 @@ class Screen:
 
     def judge(self, last: float, price: float, after_break: bool) -> Finding:
         """`after_break`: the market may have been closed since `last`, as it is for a split."""
-        suspect, self._suspect = self._suspect, None
-        before, self._before_jump = self._before_jump, None
         move = math.log(price / last)
-        size = abs(move)
-        if before is not None and abs(math.log(price / before)) < _BACK * size:
+        size, before = abs(move), self._before_jump
+        self._age += not self.at_rest
+        if before is not None and size >= _JUMP and abs(math.log(price / before)) < _BACK * size:
             self._flips = self._flips or _near(size, 2)
+            self.forget()
             return Finding(Verdict.REVERSED)
+        if self._age >= _MEMORY:
+            self._before_jump = None
+        suspect, self._suspect = self._suspect, None
         if size < _JUMP:
             return _ORDINARY
         might_be = _explanation(move)
         artefact = size > _ABSURD or (after_break and any(_near(size, n) for n in _SPLITS))
-        if suspect is not None and abs(math.log(price / suspect)) < _JUMP:
+        # The very same price again is a stale copy, not a second opinion.
+        stale = price == suspect and self._age < _MEMORY
+        if suspect is not None and not stale and abs(math.log(price / suspect)) < _JUMP:
             if artefact:
+                self.forget()
                 return Finding(Verdict.SHIFTED, might_be)
         elif artefact or (self._flips and _near(size, 2)):
-            self._suspect = price
+            self._suspect, self._age = price, self._age if stale or before else 0
             return Finding(Verdict.SUSPECT, might_be)
-        self._before_jump = last
+        self._before_jump, self._age = last, 0
         return Finding(Verdict.DOUBTFUL, might_be)
 
     def is_jump(self, last: float, price: float) -> bool:
@@ -79,10 +87,10 @@ class Screen:
         self._suspect = self._before_jump = None
 
     def state(self) -> list[Any]:
-        return [self._suspect, self._before_jump, self._flips]
+        return [self._suspect, self._before_jump, self._age, self._flips]
 
     def restore(self, state: list[Any]) -> None:
-        self._suspect, self._before_jump, self._flips = state
+        self._suspect, self._before_jump, self._age, self._flips = state
 
 
 def _near(size: float, factor: float) -> bool:
@@ -109,7 +117,7 @@ def screened_returns(prices: Floats) -> Floats:
     The result is one shorter than `prices`. After a bad print, it starts from the last good one.
     """
     returns = np.full(max(len(prices) - 1, 0), np.nan)
-    screen, last, before = Screen(), math.nan, math.nan
+    screen, last, before, jump = Screen(), math.nan, math.nan, 0
     for index, price in enumerate(prices.tolist(), start=-1):
         if not 0 < price < math.inf:
             continue
@@ -117,9 +125,10 @@ def screened_returns(prices: Floats) -> Floats:
         if verdict is Verdict.SUSPECT:
             continue
         if verdict is Verdict.REVERSED:
-            returns[np.flatnonzero(np.isfinite(returns))[-1]] = np.nan
-            last = before
+            returns[jump:index], last = np.nan, before
+        elif verdict is Verdict.DOUBTFUL:
+            jump, before = index, last
         if verdict is not Verdict.SHIFTED:
             returns[index] = math.log(price / last)
-        before, last = last, price
+        last = price
     return returns

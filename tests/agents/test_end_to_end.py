@@ -1,0 +1,91 @@
+"""Real prices through real Kafka to a worker process, against `replay`."""
+
+import json
+import time
+
+import pytest
+
+from monitor.engine.replay import replay
+from monitor.events import Alert, Forecast
+from tailwatch.samples import sample_ticks
+from tests.support.cluster import by_id, event_id
+from tests.support.parts import eventually
+
+LONG_99 = {"symbol": "SP500", "bar": "1d", "side": "long", "confidence": "0.99"}
+
+
+@pytest.fixture(scope="module")
+def sp500():
+    return [tick for tick in sample_ticks() if tick[0] == "SP500"]
+
+
+def assert_metrics_show(worker, events):
+    last = [event for event in events if isinstance(event, Forecast)][-1]
+    breaches = [
+        event
+        for event in events
+        if isinstance(event, Alert)
+        and (event.kind, event.side, event.confidence) == ("breach", "long", 0.99)
+    ]
+    assert len(breaches) > 30
+    assert worker.metric("tailwatch_var_ratio", **LONG_99) == last.at(0.99).var
+    assert worker.metric("tailwatch_es_ratio", **LONG_99) == last.at(0.99).es
+    assert worker.metric("tailwatch_breaches_total", **LONG_99) == len(breaches)
+
+
+def test_feed_run_and_tail_give_exactly_what_replay_gives(cluster, sp500, cli, tmp_path):
+    file = tmp_path / "SP500.csv"
+    rows = [f"{time.strftime('%Y-%m-%d', time.gmtime(ts))},{price}" for _, ts, price in sp500]
+    file.write_text("\n".join(["date,close", *rows]))
+    worker = cluster.start_worker()
+    assert cli("feed", file, "--config", cluster.config).code == 0
+    assert cli("replay", file, "--out", tmp_path / "events.jsonl").code == 0
+    expected = {
+        event_id(line): line for line in (tmp_path / "events.jsonl").read_bytes().splitlines()
+    }
+
+    assert cluster.wait_for(expected) == expected
+    assert len(cluster.read("forecasts", "alerts")) == len(expected), "nothing is repeated"
+    tailed = cli("tail", "forecasts", "--no-follow", "--config", cluster.config).out.splitlines()
+    assert [json.loads(line) for line in tailed] == cluster.read("forecasts")
+    assert_metrics_show(worker, list(replay(cluster.settings, sp500)))
+    assert worker.metric("tailwatch_ticks_total") == len(sp500)
+    assert worker.get("/healthz")[0] == 200
+    assert worker.stop() == 0
+
+
+def test_a_worker_killed_midway_resumes_with_nothing_lost_or_changed(cluster, sp500):
+    first = cluster.start_worker()
+    events = list(replay(cluster.settings, sp500))
+    first.ready()
+    cluster.send(sp500[:1500])
+    eventually(
+        lambda: cluster.records("state.instruments") and len(cluster.records("forecasts")) > 1400,
+        "work",
+    )
+    cluster.send(sp500[1500:])
+    eventually(lambda: len(cluster.records("forecasts")) > 1600, "more work")
+    first.kill()
+    assert len(cluster.distinct()) < len(events)
+
+    second = cluster.start_worker()
+    assert cluster.wait_for(by_id(events)) == by_id(events)
+    assert_metrics_show(second, events)
+
+
+def test_after_sigterm_nothing_is_repeated(cluster, sp500):
+    settings = cluster.configure(kafka={"snapshot_every": 3600}, refit_every=50)
+    expected = by_id(replay(settings, sp500[:900]))
+    cluster.send(sp500[:500])
+    first = cluster.start_worker()
+    eventually(lambda: len(cluster.records("forecasts")) > 400, "work")
+    assert first.stop() == 0
+    admin = cluster.admin()
+    committed = admin.list_group_offsets(cluster.name)[cluster.name]
+    admin.close()
+    assert sum(each.offset for each in committed.values()) == 500
+
+    cluster.send(sp500[500:900])
+    cluster.start_worker()
+    assert cluster.wait_for(expected) == expected
+    assert len(cluster.read("forecasts", "alerts")) == len(expected)
