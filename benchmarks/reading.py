@@ -4,6 +4,7 @@ python -m benchmarks.reading
 """
 
 import json
+import math
 import os
 import time
 import timeit
@@ -21,6 +22,7 @@ from monitor.market.files.source import open_prices
 ISO = b'{"symbol":"SPX","ts":"2008-10-14T19:59:58.123Z","price":998.01}'
 EPOCH = b'{"symbol":"SPX","ts":1224014398123,"price":998.01}'
 BINANCE = b'{"e":"trade","E":1700000000125,"s":"BTCUSDT","t":1,"p":"36500.1","T":1700000000123}'
+ROUNDS = 400
 TRADES = Path("intraday", "lean_tick_aig_bac_ibm_201310.csv.gz")
 
 
@@ -56,15 +58,20 @@ def decoding():
         "json.loads, ISO time, no checks": (lambda: with_json(ISO), 1),
         "pydantic model, ISO time": (lambda: with_pydantic(ISO), 1),
     }
-    for name, (work, ticks) in cases.items():
-        cost = cpu_seconds(work, 10_000 // ticks, repeat=15) / ticks
+    # The best of many short rounds, taken in turns, so that a busy machine slows all alike.
+    best = dict.fromkeys(cases, math.inf)
+    for _ in range(ROUNDS):
+        for name, (work, ticks) in cases.items():
+            best[name] = min(best[name], cpu_seconds(work, 500 // ticks, repeat=1) / ticks)
+    for name, cost in best.items():
         print(f"{name:34}{cost * 1e6:6.2f} µs a tick")
 
 
 def with_pandas(path):
     """Told the layout, and holding the whole file in memory."""
     frame = pd.read_csv(path, usecols=["Date", "Time", "Symbol", "TradeSale"])
-    frame["ts"] = pd.to_datetime(frame.Date, format="%Y%m%d") + pd.to_timedelta(frame.Time, "ms")
+    days = pd.to_datetime(frame.Date.astype(str), format="%Y%m%d")
+    frame["ts"] = days + pd.to_timedelta(frame.Time, "ms")
     frame = frame.sort_values("ts", kind="stable")
     return sum(1 for _ in zip(frame.Symbol.tolist(), frame.TradeSale.tolist(), strict=True))
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from monitor.config.section import nearest
 from monitor.errors import TailwatchError
 from monitor.market.files.cells import is_date, is_value
-from monitor.market.files.names import Role, roles_of
+from monitor.market.files.names import Role, role, roles_of
 from monitor.market.files.notes import listed
 from monitor.market.files.numbers import is_missing, is_number
 from monitor.market.files.table import Row, is_blank
@@ -27,6 +27,8 @@ class Sample:
     # The other rows above the data, which may say whose each column is.
     titles: list[Row]
     rows: list[Row]
+    # Rows from further on as well, as a table that is sorted by symbol starts with only one.
+    scattered: list[Row]
     # The index in the table of the first row of data.
     start: int
     # Rows that end early are the custom here, not a sign of damage.
@@ -82,11 +84,20 @@ def take_sample(block: list[Row]) -> Sample:
     rows = [row for row in top[first:] if _has(row, values[0])]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     names = _aligned(names, rows, width, values[0]) if names else [""] * width
+    if header is not None and titles[-1] > header and _names_the_index(top[titles[-1]]):
+        names[0] = top[titles[-1]][0].strip()
     ragged = sum(len(row) < len(names) for row in rows) > len(rows) / 4
     rows = [(row + [""] * len(names))[: len(names)] for row in rows]
-    start = titles[-1] + 1 if titles else 0
-    is_partial = len(block) > len(top) or len(top) * len(names) > _SAMPLE_CELLS
-    return Sample(names, [top[i] for i in titles if i != header], rows, start, ragged, is_partial)
+    further = block[len(top) :: len(block) // _SAMPLE_ROWS + 1]
+    return Sample(
+        names=names,
+        titles=[top[i] for i in titles if i != header],
+        rows=rows,
+        scattered=rows + [row for row in further if len(row) == len(names)],
+        start=titles[-1] + 1 if titles else 0,
+        ragged=ragged,
+        is_partial=len(block) > len(top) or len(top) * len(names) > _SAMPLE_CELLS,
+    )
 
 
 def _value_columns(rows: list[Row]) -> list[int]:
@@ -129,9 +140,14 @@ def _names_columns(row: Row, values: list[int]) -> bool:
     return 2 * named >= len(others) or len({*roles_of(row)} - {None}) > 1
 
 
+def _names_the_index(row: Row) -> bool:
+    """Under a header of several rows, pandas names the dates on a row of their own."""
+    return role(row[0]) is Role.DATE and is_blank(row[1:])
+
+
 def _merit(row: Row) -> tuple[int, bool, int]:
     roles = roles_of(row)
-    known = {name for name, role in zip(row, roles, strict=True) if role}
+    known = {name for name, found in zip(row, roles, strict=True) if found}
     return len(known), Role.DATE in roles or Role.TIME in roles, len({*row} - {""})
 
 

@@ -152,11 +152,12 @@ class LayoutFinder:
         raise self._unsure(numeric or self._free)
 
     def _unnamed_symbol(self, price: int) -> int | None:
-        prices = self._numbers(price)
+        rows = self._sample.scattered
+        prices = self._parsed([row[price] for row in rows])
         for column in self._having(None, self._texts)[:_MOST_UNNAMED]:
-            labels = [row[column].strip() for row in self._sample.rows]
+            labels = [row[column].strip() for row in rows]
             leads = not any(self._names) and column == 0 and not _NO_SYMBOL.fullmatch(labels[0])
-            if all(labels) and (leads or shapes.separates_prices(labels, prices)):
+            if labels[0] and (leads or shapes.separates_prices(labels, prices)):
                 return self._assumed_symbol(column)
         return None
 
@@ -185,7 +186,9 @@ class LayoutFinder:
         raise self._unsure(list(prices))
 
     def _numbers(self, column: int) -> shapes.Numbers:
-        cells = [row[column] for row in self._sample.rows]
+        return self._parsed([row[column] for row in self._sample.rows])
+
+    def _parsed(self, cells: list[str]) -> shapes.Numbers:
         return parse_numbers(cells, self._options.decimal or vote_on_mark(cells) or "point")
 
     def _labels(self, columns: list[int]) -> str:

@@ -42,9 +42,8 @@ _NAMES = {
     Role.SYMBOL: """symbol symbols sym symroot ticker tickers tic instrument ric pair
         productid symbole simbolo symbool kurzel тикер символ""",
     Role.NAME: """name isin wkn cusip permno security secid asset stock code contract product
-        underlying instrumentid
-        wertpapier aktie nom nombre nome naam nazwa walor codigo titre titolo
-        activo ativo instrumento strumento инструмент""",
+        underlying instrumentid wertpapier aktie nom nombre nome naam nazwa walor codigo titre
+        titolo activo ativo instrumento strumento инструмент""",
     Role.CLOSE: """close closeprice closingprice closing closelast priceclose schluss schlusskurs
         schlusspreis cloture coursdecloture fermeture cierre preciodecierre chiusura fechamento
         fecho slot slotkoers zamkniecie kurszamkniecia slutkurs stangningskurs sluttkurs lukkekurs

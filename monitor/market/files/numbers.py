@@ -102,5 +102,7 @@ def _undressed(cell: str) -> str:
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
     if text.startswith("(") and text.endswith(")"):  # An accountant's minus.
         text = f"-{text[1:-1]}"
+    elif text.endswith("-"):  # A ledger's.
+        text = f"-{text[:-1]}"
     match = _DRESSED.fullmatch(text.removeprefix("'"))
     return match[1] + match[2] if match else ""

@@ -14,11 +14,13 @@ _WIDEST_QUOTE = 0.02
 _LARGE = 1e7
 
 
+@np.errstate(all="ignore")
 def is_counter(values: Numbers) -> bool:
     """Row numbers."""
     return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
+@np.errstate(all="ignore")
 def is_calm(values: Numbers) -> bool:
     """Moves like a price: not wildly like a size, and not only upwards like an identifier."""
     values = values[~np.isnan(values)]
@@ -30,6 +32,7 @@ def is_calm(values: Numbers) -> bool:
     return not is_identifier and bool(np.mean(np.abs(moves) < _CALM * np.abs(values[1:])) > 0.8)
 
 
+@np.errstate(all="ignore")
 def is_candle(columns: Sequence[Numbers]) -> bool:
     """Open, high, low and close, in this order."""
     if len(columns) != 4:
@@ -40,10 +43,12 @@ def is_candle(columns: Sequence[Numbers]) -> bool:
     return bool(np.mean(inside) > 0.9 and np.mean(narrow) > 0.5)
 
 
+@np.errstate(all="ignore")
 def is_quote(bid: Numbers, ask: Numbers) -> bool:
     return bool(np.mean((bid <= ask) & (ask - bid <= _WIDEST_QUOTE * np.abs(ask))) > 0.9)
 
 
+@np.errstate(all="ignore")
 def separates_prices(labels: Sequence[str], prices: Numbers) -> bool:
     """Whether the labels are symbols: prices are calm within each, and jump between them."""
     groups = defaultdict(list)
@@ -54,6 +59,5 @@ def separates_prices(labels: Sequence[str], prices: Numbers) -> bool:
     if len(groups) < 2 or len(moves) < len(groups):
         return False
     changes = np.flatnonzero(np.array(labels[1:]) != np.array(labels[:-1]))
-    with np.errstate(all="ignore"):
-        jumps = np.abs(np.diff(np.log(prices))[changes])
+    jumps = np.abs(np.diff(np.log(prices))[changes])
     return bool(np.mean(jumps > max(_WIDEST_QUOTE, 10 * float(np.mean(moves)))) > 0.5)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.market.feeds.values import EARLIEST, LATEST
 from monitor.market.files.records import MICROS, MICROS_A_DAY, NO_ZONE, Integers
 from monitor.market.files.spellings import LONGEST, Spelling, spelling_of
 from monitor.market.files.wall_clock import instants
@@ -37,7 +38,7 @@ def parse_written(cells: Sequence[str], order: str) -> Stamps:
         days, is_day = _days(fields)
         clock, is_clock = _clock(fields, spelling)
         wall = days * MICROS_A_DAY + clock
-        valid = is_day & is_clock
+        valid = is_day & is_clock & in_range(wall)
         if isinstance(spelling.zone, str):
             utc, _, exists = instants(np.where(valid, wall, 0), spelling.zone)
             stamps.offset[rows] = np.where(valid & exists, (wall - utc) // MICROS, 0)
@@ -50,6 +51,10 @@ def parse_written(cells: Sequence[str], order: str) -> Stamps:
             stamps.offset[rows] = 0
         stamps.wall[rows], stamps.valid[rows] = wall, valid
     return stamps
+
+
+def in_range(wall: Integers) -> NDArray[np.bool_]:
+    return (wall >= EARLIEST * MICROS) & (wall < LATEST * MICROS)
 
 
 def has_short_year(cell: str) -> bool:

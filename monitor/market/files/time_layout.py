@@ -107,7 +107,7 @@ def _kind(sample: Sample, column: int, role: Role | None) -> str | None:
     counts = counts[~np.isnan(counts)]
     if 2 * len(counts) <= len(cells):
         return None
-    usual = float(np.median(counts))
+    usual = float(np.sort(counts)[len(counts) // 2])
     if role not in _TIME_ROLES:
         likely = role is None and _LIKELY_EPOCHS[0] < from_epoch(usual, "auto") < _LIKELY_EPOCHS[1]
         return "epoch" if likely else None

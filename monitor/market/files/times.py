@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.market.feeds.values import EARLIEST, EPOCH_LIMIT, LATEST
+from monitor.market.feeds.values import EPOCH_LIMIT
 from monitor.market.files.numbers import parse_numbers
 from monitor.market.files.records import MICROS, MICROS_A_DAY, NO_ZONE, Integers
-from monitor.market.files.stamps import Stamps, parse_written
+from monitor.market.files.stamps import Stamps, in_range, parse_written
 from monitor.market.files.table import Row
 
 _SERIAL_OF_1970 = 25_569
@@ -45,8 +45,7 @@ class TimeColumns:
             clock = _time_of_day([row[self.clock] for row in rows], self.clock_kind)
             day = stamps.wall - stamps.wall % MICROS_A_DAY
             stamps = Stamps(day + clock.wall, clock.offset, stamps.valid & clock.valid)
-        in_range = (stamps.wall >= EARLIEST * MICROS) & (stamps.wall < LATEST * MICROS)
-        return Stamps(stamps.wall, stamps.offset, stamps.valid & in_range)
+        return Stamps(stamps.wall, stamps.offset, stamps.valid & in_range(stamps.wall))
 
     def _written(self, cells: list[str]) -> Stamps:
         """One file may mix written times with epochs, as a topic may."""
@@ -64,10 +63,13 @@ class TimeColumns:
 
 
 def plain_numbers(cells: Sequence[str]) -> NDArray[np.float64]:
-    """Counts have no thousands, so either mark is the decimal one."""
+    """A lone mark in a count is the decimal one, and a repeated one separates thousands."""
     if "," in "".join(cells):
-        cells = [cell.replace(",", ".") for cell in cells]
-    return parse_numbers(cells, "point")
+        cells = [cell.replace(",", ".") if cell.count(",") == 1 else cell for cell in cells]
+    counts = parse_numbers(cells, "point")
+    rest = np.flatnonzero(np.isnan(counts)).tolist()
+    counts[rest] = parse_numbers([cells[row] for row in rest], "comma")
+    return counts
 
 
 def _stamps(micros: NDArray[np.float64], offset: int) -> Stamps:

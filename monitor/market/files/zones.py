@@ -102,8 +102,10 @@ class Zones:
         calendar, wall = get_calendar(name), self._sample(name)
         local, _, exists = instants(wall, calendar.timezone)
         as_utc, as_local = (
-            sum(calendar.is_open(time / MICROS) for time in times.tolist()) / len(wall)
-            for times in (wall, local[exists])
+            # A bar or a close may be stamped at its end, when the market has just shut.
+            sum(calendar.is_open(ts) or calendar.is_open(ts - 1) for ts in times.tolist())
+            / len(wall)
+            for times in (wall / MICROS, local[exists] / MICROS)
         )
         is_local = as_local - as_utc > max(_MARGIN, _RESCUED * (1 - as_utc))
         zone: str = calendar.timezone if is_local else "UTC"

@@ -68,6 +68,7 @@ TWO_SERIES = {
     "2024-01-30,10.5,200,1,1\n2024-01-31,10.75,201,1,1\n",
     "pandas, tickers first": "Ticker,A,A,B,B\nPrice,Open,Close,Open,Close\nDate,,,,\n"
     "2024-01-30,1,10.5,1,200\n2024-01-31,1,10.75,1,201\n",
+    "pandas, through Excel": "Ticker,A,B\nDate,,\n45321,10.5,200\n45322,10.75,201\n",
     "pandas, closes only": "Ticker,A,B\nDate,,\n2024-01-30,10.5,200\n2024-01-31,10.75,201\n",
     "merged cells": ",A,,B,\nDate,Open,Close,Open,Close\n"
     "2024-01-30,1,10.5,1,200\n2024-01-31,1,10.75,1,201\n",
@@ -188,3 +189,12 @@ def test_symbols_that_differ_only_in_case_are_kept_apart_and_reported(read):
 def test_days_that_repeat_are_reported_as_a_sign_of_a_missed_column(read):
     source = read("date,hour,price\n2024-01-30,1,50.5\n2024-01-30,2,51.5\n")
     assert "repeats a symbol's day in 1 row" in source.notes[0]
+
+
+def test_an_unnamed_symbol_column_is_found_in_a_file_sorted_by_it(read):
+    lines = [
+        f"{1_600_000_000 + 60 * i},{symbol},{level + i % 3 / 100}"
+        for symbol, level in (("A", 10), ("B", 200))
+        for i in range(2000)
+    ]
+    assert read("\n".join(["ts,who,price", *lines])).symbols == ("A", "B")

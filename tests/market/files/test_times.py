@@ -41,6 +41,7 @@ def test_a_date_is_midnight_utc_whatever_the_zone(rows, cell):
         *("25.03.2024 17:30:00.000 GMT+0300", "Mon, 25 Mar 2024 14:30:00 GMT", "1.711377e+09"),
         *("2024-03-25 10:30:00 EDT", "20240325 10:30:00 US/Eastern", "45376,6041666667"),
         *("1711377000000000", "1711377000000000000", "25.03.2024, 14:30 Uhr", "20240325143000"),
+        *("1,711,377,000", "1.711.377.000"),
     ],
 )
 def test_every_spelling_of_an_instant_gives_that_instant(rows, cell):
