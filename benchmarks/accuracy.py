@@ -1,4 +1,4 @@
-"""The default model against the papers' and against its own parts, on daily closes.
+"""The default model against the papers' and against its own parts.
 
 Run as `python -m benchmarks.accuracy`.
 """
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.daily import PAPERS_METHOD, closes, forecast_record, reference_folder
+from benchmarks.intraday import MARKETS, market_ticks
 from monitor.stats.backtests.coverage import count_breaches, coverage_test, kupiec_test
 from monitor.stats.backtests.record import Record
 from monitor.stats.backtests.scoring import fz0_loss
@@ -23,11 +24,11 @@ CONFIRMED_ON = ("dax", "eurostoxx50", "ftse100", "gold", "nikkei225", "sp500")
 VARIANTS = {
     "garch-normal": {"model": "garch-normal", "calibrate": False},
     "garch-evt (papers)": PAPERS_METHOD,
-    "gjr-evt": {"calibrate": False},
     "gjr-evt, calibrated": {"shrink": False},
     "gjr-evt, shrunk": {"calibrate": False, "shrink": True},
     "default": {},
 }
+_RIVALS = ("garch-evt (papers)", "gjr-evt, calibrated", "default")
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,8 @@ def _single_stocks(folder: Path) -> None:
     table = pd.read_csv(path, index_col=0, parse_dates=True)
     stocks = [table[name] for name in table if table[name].count() > 2000]
     scores = {
-        variant: [score([forecast_record(stock, refit_every=10, **changes)]) for stock in stocks]
-        for variant, changes in VARIANTS.items()
+        name: [score([forecast_record(each, refit_every=10, **VARIANTS[name])]) for each in stocks]
+        for name in _RIVALS
     }
     rows = []
     for variant, own in scores.items():
@@ -95,11 +96,24 @@ def _single_stocks(folder: Path) -> None:
     print_table(["model", "Kupiec", "coverage", "FZ0", "stocks worse than default"], rows, title)
 
 
+def _intraday(folder: Path) -> None:
+    rows = []
+    for name, market in MARKETS.items():
+        ticks, clock = (
+            market_ticks(folder, market),
+            {"bars": market.bar, "calendar": market.calendar},
+        )
+        scores = [score([forecast_record(ticks, **clock, **VARIANTS[each])]) for each in _RIVALS]
+        rows.append([f"{name} {market.bar}", *(f"{s.coverage}, {s.fz0:.4f}" for s in scores)])
+    print_table(["market", *_RIVALS], rows, "Intraday: coverage rejections in 8 cases, and FZ0")
+
+
 def main() -> None:
     folder = reference_folder()
     _twelve_series(folder)
     print("S&P 500, 2000-2016: FZ0 {:.3f} at 95% and {:.3f} at 97.5%\n".format(*patton_fz0(folder)))
     _single_stocks(folder)
+    _intraday(folder)
 
 
 if __name__ == "__main__":

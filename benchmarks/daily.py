@@ -31,10 +31,10 @@ def as_ticks(prices: pd.Series) -> list[Tick]:
     return [(str(prices.name), day.timestamp(), price) for day, price in prices.dropna().items()]
 
 
-def forecast_record(prices: pd.Series, **changes: object) -> Record:
+def forecast_record(prices: pd.Series | list[Tick], **changes: object) -> Record:
     """The forecasts that were made from a full window, each beside its outcome."""
     settings = Settings.model_validate(changes)
-    events = replay(settings, as_ticks(prices))
+    events = replay(settings, prices if isinstance(prices, list) else as_ticks(prices))
     forecasts = (event for event in events if isinstance(event, Forecast))
     recorder = Recorder(next(forecasts), settings.model, settings.window)
     for forecast in forecasts:
