@@ -32,7 +32,9 @@ def _alert(
         ts=moment(row.as_of),
         message=f"{plan.kind.capitalize()} {plan.name}: {message}",
         bar=plan.bar,
-        **fields | {plan.kind: plan.name},
+        group=plan.name if plan.kind == "group" else None,
+        book=plan.name if plan.kind == "book" else None,
+        **fields,
     )
 
 

@@ -143,7 +143,9 @@ class Book(Unit):
         ]
 
     def _coverage_alerts(self, row: Row, flags: dict[str, Flag]) -> list[Alert]:
-        serious = {symbol: flag for symbol, flag in flags.items() if flag != "short_history"}
+        serious: dict[str, Flag] = {
+            symbol: flag for symbol, flag in flags.items() if flag != "short_history"
+        }
         new = {name: flag for name, flag in serious.items() if self._reported.get(name) != flag}
         self._reported = serious
         return [alerts.position_uncovered(self.plan, row, new)] if new else []

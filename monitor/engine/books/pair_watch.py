@@ -26,7 +26,7 @@ class PairWatch:
     def __init__(self, members: tuple[str, ...], level: float) -> None:
         self._share = 1 - level
         self._weak = self._share + _WEAK * level
-        self._pairs = list(combinations(members, 2))
+        self._pairs: list[tuple[str, str]] = list(combinations(members, 2))
         self.dependent = np.zeros((len(self._pairs), len(TAILS)), dtype=np.bool_)
         self._measured = np.zeros(len(self._pairs), dtype=np.bool_)
 
@@ -39,7 +39,8 @@ class PairWatch:
         new = enters & ~self.dependent & self._measured[:, None]
         self.dependent = enters | (self.dependent & ~(measures.lambda_ <= self._weak))
         self._measured |= ~np.isnan(measures.lambda_).all(axis=1)
-        return [(*self._pairs[pair], TAILS[tail]) for pair, tail in np.argwhere(new)]
+        found: list[list[int]] = np.argwhere(new).tolist()
+        return [(*self._pairs[pair], TAILS[tail]) for pair, tail in found]
 
     def state(self) -> list[list[str]]:
         """Each measured pair, followed by its dependent tails."""

@@ -80,7 +80,8 @@ def _change(key: bytes | None, message: _Message, received: float) -> PositionCh
     ts = received if message.ts is None else to_time(message.ts, "auto", UTC)
     if ts > received + _FURTHEST_AHEAD:
         raise Unusable("future", f"{iso(ts)} is over a week ahead; mend the sender's clock")
-    fields = msgspec.structs.asdict(message) | {"book": book, "symbol": symbol, "ts": ts}
+    fields = msgspec.structs.asdict(message)
+    fields.update(book=book, symbol=symbol, ts=ts)
     return PositionChange(**fields)
 
 

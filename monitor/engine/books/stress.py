@@ -9,7 +9,7 @@ from monitor.config.books import BookSettings, GroupSettings
 from monitor.engine.books.alignment import Row
 from monitor.engine.books.events import Stress, StressedLoss, StressedMember
 from monitor.engine.books.plan import Plan
-from monitor.events import SIDES, Side, moment
+from monitor.events import Side, moment
 from monitor.stats.arrays import Floats
 from monitor.stats.dependence.conditional import fit_conditional
 from monitor.stats.portfolio.valuation import Holdings, Market
@@ -20,26 +20,19 @@ _DRAWS = 4000
 _LOSS_SIGN: dict[Side, float] = {"long": -1.0, "short": 1.0}
 
 
-def stress_events(
-    plan: Plan,
-    settings: GroupSettings | BookSettings,
-    row: Row,
-    market: Market,
-    residuals: Floats,
-    holdings: Holdings | None,
-) -> list[Stress]:
-    """A fall and a rise of each driver that has enough history."""
+def ready_drivers(
+    plan: Plan, settings: GroupSettings | BookSettings, residuals: Floats
+) -> list[str]:
+    """Those that have enough history."""
     enough = min(_FEWEST_BARS, settings.window * 0.75)
-    events = [
-        _stress(plan, settings.stress_probability, row, market, residuals, holdings, driver, side)
+    return [
+        driver
         for driver in dict.fromkeys(settings.drivers)
         if np.count_nonzero(~np.isnan(residuals[plan.members.index(driver)])) >= enough
-        for side in SIDES
     ]
-    return [event for event in events if event]
 
 
-def _stress(
+def stress(
     plan: Plan,
     probability: float,
     row: Row,
@@ -49,12 +42,13 @@ def _stress(
     driver: str,
     side: Side,
 ) -> Stress | None:
+    """None if the driver's tail cannot be fitted."""
     place, sign = plan.members.index(driver), _LOSS_SIGN[side]
     identity = f"stress:{plan.kind}:{plan.key(row.ts)}:{driver}:{side}"
     model = fit_conditional(sign * residuals.T, place)
     draws = model.simulate(zlib.crc32(identity.encode()), probability, _DRAWS)
     returns = market.returns(sign * draws.T)
-    known = np.isfinite(returns).all(axis=1)
+    known = np.isfinite(returns.sum(axis=1))
     if not known[place]:
         return None
     members = [
@@ -89,7 +83,7 @@ def _stress(
 
 def _book_loss(plan: Plan, holdings: Holdings, market: Market, returns: Floats) -> StressedLoss:
     """A member that could not be modelled adds its own ordinary VaR and ES, never nothing."""
-    unknown = ~np.isfinite(returns).all(axis=1)
+    unknown = ~np.isfinite(returns.sum(axis=1))
     moves = market.moves(np.where(unknown[:, None], 0.0, returns))
     loss = _summary(-holdings.pnl(moves).sum(axis=0), plan.confidence)
     own = market.own_risk(holdings.net_exposures)

@@ -13,8 +13,8 @@ from monitor.engine.books.events import Stress
 from monitor.engine.books.history import History
 from monitor.engine.books.plan import Plan
 from monitor.engine.books.readings import Reading, market_of, read
-from monitor.engine.books.stress import stress_events
-from monitor.events import Event, Forecast
+from monitor.engine.books.stress import ready_drivers, stress
+from monitor.events import SIDES, Event, Forecast
 from monitor.stats.portfolio.valuation import Holdings
 
 _DAILY_STRESS = 20
@@ -60,12 +60,18 @@ class Unit(ABC):
 
     def _stress(self, row: Row, holdings: Holdings | None) -> list[Stress]:
         self._until_stress -= 1
-        if self._until_stress > 0 or not self._shared.drivers:
+        plan, residuals = self.plan, self._histories["residuals"].values
+        if self._until_stress > 0 or not (drivers := ready_drivers(plan, self._shared, residuals)):
             return []
-        market = market_of(list(self._marks.values()), self.plan.levels)
-        residuals = self._histories["residuals"].values
-        self.stresses = stress_events(self.plan, self._shared, row, market, residuals, holdings)
-        self._until_stress = self._stress_every if self.stresses else 0
+        self._until_stress = self._stress_every
+        market = market_of(list(self._marks.values()), plan.levels)
+        chance = self._shared.stress_probability
+        self.stresses = [
+            event
+            for driver in drivers
+            for side in SIDES
+            if (event := stress(plan, chance, row, market, residuals, holdings, driver, side))
+        ]
         return self.stresses
 
     def state(self) -> dict[str, Any]:
