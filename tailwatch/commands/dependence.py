@@ -45,6 +45,11 @@ def dependence(
             progress=advance,
         )
     printing.note(*study.notes)
+    if report:
+        from monitor.outputs.reports.dependence import dependence_report
+
+        dependence_report(study, returns.bar, returns.notes).write(report)
+        printing.note(f"Wrote {report}")
     if as_json:
         printing.print_json({"bar": returns.bar} | study.to_dict())
     else:
@@ -52,8 +57,3 @@ def dependence(
             printing.print_table(exhibit.columns, exhibit.rows, exhibit.title, labels=2)
         for sentence in (tables.headline(study), *tables.findings(study)):
             printing.say(sentence)
-    if report:
-        from monitor.outputs.reports.dependence import dependence_report
-
-        dependence_report(study, returns.bar, returns.notes).write(report)
-        printing.note(f"Wrote {report}")

@@ -73,6 +73,11 @@ def stress(
         study = study_stress(returns.frame, scenario, advance)
     printing.note(*study.notes)
     unit = Unit("log return", percent=True) if returns.logarithmic else Unit("price change")
+    if report:
+        from monitor.outputs.reports.stress import stress_report
+
+        stress_report(study, unit, returns.bar, returns.notes).write(report)
+        printing.note(f"Wrote {report}")
     if as_json:
         printing.print_json({"bar": returns.bar} | study.to_dict())
     else:
@@ -80,8 +85,3 @@ def stress(
             printing.print_table(exhibit.columns, exhibit.rows, exhibit.title)
         for sentence in (tables.headline(study, unit), *tables.findings(study, unit)):
             printing.say(sentence)
-    if report:
-        from monitor.outputs.reports.stress import stress_report
-
-        stress_report(study, unit, returns.bar, returns.notes).write(report)
-        printing.note(f"Wrote {report}")

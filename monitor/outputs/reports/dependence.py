@@ -29,7 +29,7 @@ _GLOSSARY = {
     "Chi": "What λ tends to for ever rarer moves. It is above 0 only if chi-bar may be 1.",
     "q, p": "The tail quotient correlation of Wu, Zhang and Zhao, and the p-value of its test of "
     "tail independence. One extreme of either instrument alone is enough to make q small.",
-    "Extreme corr.": "Longin and Solnik's correlation of extremes, from the bivariate logistic "
+    "Ext. corr.": "Longin and Solnik's correlation of extremes, from the bivariate logistic "
     "model. The model assumes asymptotic dependence, so read it beside chi-bar.",
 }
 

@@ -25,12 +25,13 @@ def heat_map(study: DependenceStudy, measure: str, tail: str) -> go.Figure:
     order = _clustered(study)
     symbols = [study.symbols[member] for member in order]
     few = len(symbols) <= _MOST_LABELLED
+    # The tails of a measure share one colour scale, so that their maps compare.
     cells = go.Heatmap(
         z=_matrix(study, measure, tail)[np.ix_(order, order)].round(3),
         x=symbols,
         y=symbols,
         zmin=0,
-        zmax=1,
+        zmax=np.nanmax([0.1, *(getattr(row, measure) for row in study.pairs)]),
         colorscale=SCALE,
         xgap=few * 2,
         ygap=few * 2,

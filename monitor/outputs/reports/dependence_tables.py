@@ -27,7 +27,7 @@ def exhibits(study: DependenceStudy) -> list[Exhibit]:
         which = f" (the {len(rows)} highest λ of {len(study.pairs):,})"
     whole = Exhibit(
         f"Whole history, beyond the {level(study.level)} quantile{which}",
-        ["Pair", "Tail", "λ", "Chi-bar ± se", "Chi", "q", "p", "Extreme\ncorr."],
+        ["Pair", "Tail", "λ", "Chi-bar ± se", "Chi", "q", "p", "Ext.\ncorr."],
         [_whole_history(row) for row in rows],
         "Chi is 0 where chi-bar is significantly below 1. q is the tail quotient correlation, "
         "and a small p rejects tail independence.",

@@ -30,7 +30,7 @@ def exhibits(study: StressStudy, unit: Unit) -> list[Exhibit]:
         f"fall of {study.driver}",
         ["", "Mean", f"VaR{intervals}", f"ES{intervals}", "Usual\nVaR", "Usual\nES"],
         [[name, *_risk_cells(risk, unit)] for name, risk in named_risks(study)],
-        "A negative loss is a gain. The usual figures assume nothing about the driver.",
+        f"A loss is minus a {unit.name}. The usual figures assume nothing about the driver.",
     )
     shifts = ["c", "d"] * (scenario.margins == "gumbel")
     lines = Exhibit(

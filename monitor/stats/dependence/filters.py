@@ -18,6 +18,7 @@ _SHORTEST_NIGHT = 3 * 3600
 _SLOT = 900
 _PRIOR_BARS = 5
 _MOST_LAG = 5
+_MOST_INSTRUMENTS = 100
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,10 @@ def filtered(
 ) -> Residuals:
     """Lag the returns, leave out the instruments that have too few, and filter the rest."""
     run = chosen(FILTERS, name, "filter")
+    if (count := returns.shape[1]) > _MOST_INSTRUMENTS:
+        raise TailwatchError(
+            f"{count} instruments are more than {_MOST_INSTRUMENTS}; study them in groups"
+        )
     returns = pd.DataFrame(as_table(returns), returns.index, returns.columns.map(str))
     if not returns.columns.is_unique:
         raise TailwatchError("two columns have one name; give each instrument its own")

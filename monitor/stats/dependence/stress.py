@@ -18,6 +18,7 @@ from monitor.stats.dependence.scenario import Scenario, default_driver, monthly_
 _DRAWS = 40_000
 _RESAMPLE_DRAWS = 5_000
 _SEED = 2004
+_STALE_BARS = 20
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ def study_stress(
         progress(1 / scenario.bootstrap)
     figures, history = book.figures(model, simulated), book.losses(losses)
     unbounded = np.array([margin.shape >= 1 for margin in model.margins])
-    figures[np.ix_([0, 2], np.append(unbounded, unbounded[weights != 0].any()))] = np.nan
+    unbounded = np.append(unbounded, unbounded[weights != 0].any())
+    figures[0, unbounded] = figures[2, unbounded] = np.nan
     columns = _estimates(figures, resampled)
     risks = [_risk(column, past, scenario) for column, past in zip(columns, history.T, strict=True)]
     instruments = tuple(
@@ -128,7 +130,7 @@ def study_stress(
         exceedances=len(model.residuals),
         instruments=instruments,
         book=risks[-1],
-        notes=(*residuals.notes, *_notes(model, symbols)),
+        notes=(*residuals.notes, *_notes(model, residuals.frame, scenario)),
         history=pd.DataFrame(history[:, :-1], residuals.frame.index, symbols),
         simulated=pd.DataFrame(simulated[:, :-1], columns=symbols),
     )
@@ -203,8 +205,12 @@ def _risk(estimates: list[Estimate], history: Floats, scenario: Scenario) -> Str
     return StressedRisk(mean, var, es, float(losses[0]), usual_es)
 
 
-def _notes(model: ConditionalModel, symbols: pd.Index) -> list[str]:
+def _notes(model: ConditionalModel, residuals: pd.DataFrame, scenario: Scenario) -> list[str]:
+    symbols, stale = residuals.columns, residuals.tail(_STALE_BARS).isna().all().tolist()
     findings = {
+        f"No return in the last {_STALE_BARS} bars, so stressed at an old volatility": [
+            ended and scenario.filter == "garch" for ended in stale
+        ],
         "Too few bars among the driver's extremes, so neither stressed nor in the book": [
             kind is None for kind in model.classes
         ],

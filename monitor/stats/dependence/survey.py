@@ -20,7 +20,6 @@ from monitor.stats.dependence.pairs import FEWEST_BARS, TAILS, PairMeasures, mea
 from monitor.stats.dependence.quotient import tail_size
 from monitor.stats.dependence.rolling import RollingPair, roll_pair
 
-MOST_INSTRUMENTS = 100
 # A logistic fit costs a thousand times the other measures. This covers ten instruments in full.
 MOST_LOGISTIC_FITS = 200
 SIGNIFICANCE = 0.05
@@ -103,7 +102,7 @@ def study_dependence(
     progress: Callable[[float], None] = lambda share: None,
 ) -> DependenceStudy:
     """Study every pair of columns of `returns`. `progress` is told each share of the work done."""
-    _check(returns.shape[1], window, level, margins)
+    _check(window, level, margins)
     residuals = filtered(returns, filter, lags)
     symbols, table = tuple(residuals.frame.columns), residuals.frame.to_numpy()
     measures = measure_pairs(table, level, margins)
@@ -143,13 +142,9 @@ def study_dependence(
     )
 
 
-def _check(instruments: int, window: int, level: float, margins: str) -> None:
+def _check(window: int, level: float, margins: str) -> None:
     check_level(level)
     chosen(MARGINS, margins, "margins")
-    if instruments > MOST_INSTRUMENTS:
-        raise TailwatchError(
-            f"{instruments} instruments are more than {MOST_INSTRUMENTS}; study them in groups"
-        )
     if not FEWEST_BARS <= window <= 10**9:
         raise TailwatchError(f"a window of {window} bars is out of range; try 500")
     if tail_size(window, level) < _FEWEST_IN_TAIL:

@@ -32,7 +32,7 @@ def vec_residuals(returns: Floats) -> Floats:
     stays NaN, and so does all of a member that cannot be fitted.
     """
     table = as_table(returns)
-    residuals, shocks = np.full((2, *table.shape), np.nan)
+    residuals, shocks = np.full_like(table, np.nan), np.full_like(table, np.nan)
     dynamics = np.full((3, table.shape[1]), np.nan)
     for member, column in enumerate(table.T):
         seen = ~np.isnan(column)

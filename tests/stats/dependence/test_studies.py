@@ -115,3 +115,15 @@ def test_a_weight_on_what_cannot_be_modelled_is_refused_and_never_taken_as_no_ri
     assert "nor in the book: C" in study.notes[0]
     with pytest.raises(TailwatchError, match="'C' is not among the usable"):
         stress(returns, weights={"A": 1, "C": 1})
+
+
+def test_an_instrument_whose_prices_have_ended_is_named():
+    returns = daily(student(1500, 0.5, 5))
+    returns.iloc[-100:, 1] = np.nan
+    assert "old volatility: B" in stress(returns).notes[0]
+
+
+@pytest.mark.parametrize("study", [study_dependence, study_stress])
+def test_too_many_instruments_are_refused(study):
+    with pytest.raises(TailwatchError, match="101 instruments are more than 100"):
+        study(pd.DataFrame(gaussian(100, 0, members=101)))
