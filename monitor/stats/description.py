@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from arch import arch_model
 from numpy.typing import ArrayLike
-from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+from statsmodels.stats.diagnostic import het_arch
 from statsmodels.stats.stattools import jarque_bera
 from statsmodels.tools.sm_exceptions import SingularMatrixWarning
-from statsmodels.tsa.stattools import adfuller
+from statsmodels.tsa.stattools import acf, adfuller, q_stat
 
 from monitor.errors import TailwatchError
 from monitor.stats.arrays import Floats
@@ -77,7 +77,6 @@ def describe(returns: ArrayLike) -> Description:
             raise TailwatchError(
                 "the values follow an exact pattern, so no test applies: check the column"
             ) from None
-    levels, squares = (acorr_ljungbox(each, lags=[LAGS]).iloc[0] for each in (scores, scores**2))
     return Description(
         mean=float(sample.mean()),
         deviation=float(sample.std(ddof=1)),
@@ -86,11 +85,17 @@ def describe(returns: ArrayLike) -> Description:
         minimum=float(sample.min()),
         maximum=float(sample.max()),
         jarque_bera=Statistic(normality, normality_p),
-        ljung_box=Statistic(*map(float, levels)),
-        ljung_box_squares=Statistic(*map(float, squares)),
+        ljung_box=_ljung_box(scores),
+        ljung_box_squares=_ljung_box(scores**2),
         arch_lm=Statistic(float(arch_lm[0]), float(arch_lm[1])),
         adf=Statistic(float(adf[0]), float(adf[1])),
     )
+
+
+def _ljung_box(values: Floats) -> Statistic:
+    # `acorr_ljungbox` gives the same, in time that grows with the square of the length.
+    found = q_stat(acf(values, nlags=LAGS, fft=True)[1:], values.size)
+    return Statistic(float(found[0][-1]), float(found[1][-1]))
 
 
 def summarise_garch(returns: ArrayLike, autoregressive: bool = True) -> GarchSummary:
@@ -104,6 +109,7 @@ def summarise_garch(returns: ArrayLike, autoregressive: bool = True) -> GarchSum
     lags = (1,) if autoregressive else ()
     fit = fit_volatility(sample, Specification("garch", lags, backcast=False), tolerance=1e-8)
     unit, (omega, alpha, beta, _) = fit.filter.scale, fit.filter.dynamics
+    alpha, beta = round(alpha, 9), round(beta, 9)  # The search stops just short of zero.
     point = np.array([*fit.filter.coefficients, omega, alpha, beta])
     errors = _robust_errors(sample / unit, lags, point) if alpha and beta else point * np.nan
     names = ["mean", *(["ar"] if lags else []), "omega", "alpha", "beta"]

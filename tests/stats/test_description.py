@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from monitor.errors import TailwatchError
 from monitor.stats.description import describe, summarise_garch
@@ -28,6 +29,8 @@ def test_the_moments_are_scipys_in_any_unit():
     assert found.skewness == pytest.approx(stats.skew(returns))
     assert found.kurtosis == pytest.approx(stats.kurtosis(returns, fisher=False))
     assert found.jarque_bera.value == pytest.approx(stats.jarque_bera(returns).statistic)
+    ljung_box = acorr_ljungbox(returns, lags=[10]).iloc[0].tolist()
+    assert dataclasses.astuple(found.ljung_box) == pytest.approx(ljung_box)
     assert dataclasses.astuple(found.arch_lm) == pytest.approx(
         dataclasses.astuple(describe(returns * 1e9).arch_lm)
     )

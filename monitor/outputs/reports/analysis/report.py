@@ -107,11 +107,11 @@ def _shape_charts(page: Page, study: Analysis, unit: Unit) -> None:
     )
     if hill:
         deepest = min(_deepest(study, hill.count), int(np.sum(study.losses > 0)) - 1)
-        chooser = "the bootstrap" if hill.count == study.bootstrap_count else "the threshold"
+        chooser = ", the bootstrap's choice," if hill.count == study.bootstrap_count else ""
         page.figure(
             charts.hill(diagnostics.hill_curve(study.losses, deepest), hill.count),
             "Hill plot",
-            f"Read it where it is flat. At k = {hill.count:,}, set by {chooser}, it is "
+            f"Read it where it is flat. At k = {hill.count:,}{chooser} it is "
             f"{hill.shape:.2f}; a steady climb to the right is bias.",
             half=True,
         )
@@ -138,6 +138,6 @@ def _fit_charts(page: Page, study: Analysis, unit: Unit) -> None:
         page.figure(
             charts.return_levels(gev, block_maxima(losses, gev.block), losses.size, unit),
             "Return levels by the GEV",
-            f"From the largest loss in each {gev.block:,} bars, so a cluster mostly counts once.",
+            "From the largest loss in each block, so a cluster mostly counts once.",
             half=fit is not None,
         )

@@ -33,7 +33,7 @@ class Subject:
     def subtitle(self) -> str:
         study, unit = self.study, self.tail_unit
         filtered = f", filtered by {study.filter}" if study.filter else ""
-        blocks = f" Blocks have {study.gev.block:,} bars." if study.gev else ""
+        blocks = f" The block length is {study.gev.block:,}." if study.gev else ""
         flag = f" (--threshold {study.threshold:.4g})" if unit.percent else ""
         return (
             f"{self.source}{filtered}. Losses are in {unit.name}. "
