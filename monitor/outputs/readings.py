@@ -24,21 +24,27 @@ from monitor.stats.backtests.rolling import Health
 T = TypeVar("T")
 
 _SLICE_SECONDS = 0.001
+_LONGEST_SLICES = 4
 _HEADLINE = 0.99
 _STALE_SECONDS = 300
 _STALE_BARS = 5
 
 
 class Pacer:
-    """Gives the event loop back after every millisecond of work."""
+    """Gives the event loop back after every millisecond of work.
+
+    On a saturated loop it takes a few, or a scrape would wait so often that it timed out.
+    """
 
     def __init__(self) -> None:
-        self._since = time.perf_counter()
+        self._until = time.perf_counter() + _SLICE_SECONDS
 
     async def breathe(self) -> None:
-        if time.perf_counter() - self._since > _SLICE_SECONDS:
+        if (paused := time.perf_counter()) > self._until:
             await asyncio.sleep(0)
-            self._since = time.perf_counter()
+            now = time.perf_counter()
+            fair = min((now - paused) / 2, _LONGEST_SLICES * _SLICE_SECONDS)
+            self._until = now + max(fair, _SLICE_SECONDS)
 
 
 def slices(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:

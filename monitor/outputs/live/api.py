@@ -188,7 +188,7 @@ def _book_summary(book: Book) -> Json:
 
 def _zone(health: list[Health], levels: tuple[float, ...], shown: float) -> Zone | None:
     """The worst light at the level shown, or red at any. One of eight is often yellow by chance."""
-    slots = zip(health, levels, strict=False)
+    slots = [each for each in zip(health, levels, strict=False) if each[0].observations]
     zones = [slot.zone for slot, level in slots if level == shown or slot.zone == "red"]
     return max(zones, key=ZONES.index, default=None)
 

@@ -51,6 +51,7 @@ class Recorder:
         }
         self._trails: dict[tuple[str, str | None], _Trail] = {}
         self._most_bytes = _MOST_BARS * _ROW.size
+        self._as_of, self._ts = moment(0), 0.0
 
     def observe(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -82,7 +83,9 @@ class Recorder:
             if each.confidence == long.confidence:
                 breach = _BREACHED.index(each.side)
         outcome = math.nan if event.return_ is None else event.return_
-        ts, rows = event.as_of.timestamp(), trail.rows
+        if event.as_of != self._as_of:  # Many bars end at once, and converting a time is slow.
+            self._as_of, self._ts = event.as_of, event.as_of.timestamp()
+        ts, rows = self._ts, trail.rows
         rows += _ROW.pack(
             ts, outcome, event.stretch, long.var, long.es, short.var, short.es, breach
         )

@@ -79,11 +79,11 @@ RISK: list[Family[SeriesView]] = [
         "Bars in which a tick crossed the VaR price.",
         lambda v: _picked(v, v.series.breach_counts),
     ),
-    Family("price", "The last bar's close.", lambda v: one(v.last and v.last.price)),
+    Family("price", "The last bar's close.", lambda v: one(v.last.price if v.last else None)),
     Family(
         "forecast_timestamp_seconds",
         "The end of the last bar.",
-        lambda v: one(v.last and v.last.as_of.timestamp()),
+        lambda v: one(v.last.as_of.timestamp() if v.last else None),
     ),
     Family(
         "forecast_status",

@@ -49,7 +49,7 @@ export const tag = (text, tone, title) => el(`span.tag.${tone}`, { title }, text
 export const name = (text) => el("span.name", { title: text }, text);
 
 export function light(zone) {
-  const label = `${zone ?? "no"} zone`;
+  const label = zone ? `${zone} zone` : "not scored yet";
   return el(`span.light.${zone ?? "info"}`, { role: "img", title: label, "aria-label": label });
 }
 

@@ -16,8 +16,8 @@ export function showInstruments({ instruments, matches, symbols }, chosen, repla
   }
   const headings = [
     "Symbol",
-    "Price",
-    ["Return", "The last closed bar"],
+    "Last tick",
+    ["Last bar", "The log return of the last closed bar"],
     ["VaR", "The next bar, on the riskier side"],
     ["ES", "The next bar, on the riskier side"],
   ];
