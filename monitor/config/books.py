@@ -66,7 +66,7 @@ class GroupSettings(UnitSettings):
     every: int | None = Field(None, ge=1)
     """Bars between dependence events. Unset, it is 25; or 5 for up to ten daily series with rank
     margins and no VEC filter."""
-    improbable: float = Field(1e-3, gt=0, lt=1)
+    improbable: float = Field(0.002, gt=0, lt=1)
     """A bar in which half the members each have a loss this unlikely in a day is critical."""
 
     @model_validator(mode="after")
