@@ -1,5 +1,6 @@
 """Reaching Kafka: the options that both client libraries take, and errors a person can act on."""
 
+import asyncio
 import codecs
 import logging
 import socket
@@ -41,13 +42,14 @@ def admin_client(settings: Settings) -> Iterator[Any]:
 
     options = client_options(settings)
     # The libraries say only "timed out" for most causes, so look at the socket first.
-    _probe(options["bootstrap_servers"], options["ssl_context"])
+    address = _probe(options["bootstrap_servers"], options["ssl_context"])
+    asyncio.run(_greet(address, options))
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
     where = ", ".join(options["bootstrap_servers"])
     try:
         admin = KafkaAdminClient(**options, bootstrap_timeout_ms=15_000)
     except KafkaError as error:
-        raise TailwatchError(_refusal(settings.kafka, where, error)) from None
+        raise TailwatchError(f"cannot connect to Kafka at {where}: {error}") from None
     try:
         yield admin
     except KafkaError as error:
@@ -56,16 +58,29 @@ def admin_client(settings: Settings) -> Iterator[Any]:
         admin.close()
 
 
-def _refusal(kafka: KafkaSettings, where: str, error: Exception) -> str:
-    if "Sasl" in type(error).__name__ or "Authentication" in type(error).__name__:
-        return (
-            f"Kafka at {where} refused the {kafka.sasl} login of {kafka.username!r}; check "
-            "kafka.username, the password and kafka.sasl"
+async def _greet(address: str, options: dict[str, Any]) -> None:
+    """Speak Kafka and log in, once: a client would retry a wrong password until it timed out."""
+    from aiokafka.conn import create_conn
+    from aiokafka.errors import KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
+
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    host, _, port = address.rpartition(":")
+    own = {key: value for key, value in options.items() if key != "bootstrap_servers"}
+    try:
+        connection = await create_conn(
+            host.strip("[]"), int(port), request_timeout_ms=15_000, **own
         )
-    return (
-        f"{where} took the connection but did not answer as Kafka ({type(error).__name__}); check "
-        "the port, and whether it needs kafka.tls, kafka.cert_file or kafka.sasl"
-    )
+    except (SaslAuthenticationFailed, UnsupportedSaslMechanismError):
+        raise TailwatchError(
+            f"Kafka at {address} refused the {options['sasl_mechanism']} login of "
+            f"{options['sasl_plain_username']!r}; check kafka.username, the password and kafka.sasl"
+        ) from None
+    except (KafkaError, OSError, EOFError) as error:
+        raise TailwatchError(
+            f"{address} took the connection but did not answer as Kafka ({type(error).__name__}); "
+            "check the port, and whether it needs kafka.tls, kafka.cert_file or kafka.sasl"
+        ) from None
+    await connection.close()
 
 
 def _with_port(broker: str) -> str:
@@ -78,7 +93,8 @@ def _with_port(broker: str) -> str:
     return address
 
 
-def _probe(addresses: list[str], context: ssl.SSLContext | None) -> None:
+def _probe(addresses: list[str], context: ssl.SSLContext | None) -> str:
+    """The first address that takes a connection."""
     failures = []
     for address in addresses:
         host, _, port = address.rpartition(":")
@@ -87,7 +103,7 @@ def _probe(addresses: list[str], context: ssl.SSLContext | None) -> None:
             with socket.create_connection((host, int(port)), _CONNECT_SECONDS) as connection:
                 if context:
                     context.wrap_socket(connection, server_hostname=host).close()
-                return
+                return address
         except ssl.SSLCertVerificationError as error:
             failures.append(f"{address} (untrusted: {error.verify_message}; set kafka.ca_file)")
         except ssl.SSLError as error:

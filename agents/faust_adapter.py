@@ -7,17 +7,21 @@ only by `seek`, and a `Batch` says what it follows on from, so a dropped one is 
 
 import asyncio
 import logging
-from bisect import bisect_left
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator, Mapping
 from dataclasses import dataclass
-from operator import attrgetter
+from itertools import chain, islice
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import aiokafka
 import faust
 from aiokafka.consumer import fetcher
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka.errors import (
+    CorruptRecordException,
+    KafkaError,
+    NoOffsetForPartitionError,
+    OffsetOutOfRangeError,
+)
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types.tuples import ConsumerMessage
@@ -27,12 +31,40 @@ log = logging.getLogger(__name__)
 
 _Result = TypeVar("_Result")
 _QUEUED_BATCHES = 4
+_RECORDS_A_STEP = 500
 _FETCH_WAIT_MS = 100
-_FETCH_BYTES = 256 << 10
+_FETCH_BYTES = 1 << 20
 
-# aiokafka's parser already yields records with all that is needed; copying each into a
-# ConsumerRecord would cost more than the rest of a tick's handling.
-fetcher.PartitionRecords._consumer_record = lambda self, partition, record: record
+
+def _whole_batches(fetched: Any) -> Iterator[Any]:
+    """Replaces aiokafka's unpacking: yields each committed record batch of a fetch, unparsed.
+
+    Records are then parsed a few at a time, just before use, and never copied. aiokafka's own way
+    costs more than all the rest of a tick's handling.
+    """
+    while fetched._records.has_next():
+        batch = fetched._records.next_batch()
+        if not batch.validate_crc():
+            raise CorruptRecordException(f"a batch from {fetched._tp} fails its checksum")
+        skip = batch.is_control_batch
+        if batch.is_transactional:
+            fetched._consume_aborted_up_to(batch.base_offset)
+            if skip and fetched._contains_abort_marker(batch):
+                fetched._aborted_producers.discard(batch.producer_id)
+            skip = skip or batch.producer_id in fetched._aborted_producers
+        fetched.next_fetch_offset = max(fetched.next_fetch_offset, batch.next_offset)
+        if not skip:
+            yield batch
+
+
+class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
+    def _unpack_records(self) -> Iterator[Any]:
+        # The deserializer is the one thing that aiokafka passes on from a consumer to here.
+        ours = self._value_deserializer is _whole_batches
+        return _whole_batches(self) if ours else super()._unpack_records()  # type: ignore[no-any-return]
+
+
+fetcher.PartitionRecords = _PartitionRecords
 
 
 class Partition(NamedTuple):
@@ -54,12 +86,13 @@ class Batch:
     partition: Partition
     first: int
     next: int
-    records: list[Record]
+    unparsed: list[Any]
     lost: bool = False
 
-    def between(self, start: int, end: int) -> list[Record]:
-        low, high = (bisect_left(self.records, at, key=attrgetter("offset")) for at in (start, end))
-        return self.records[low:high]
+    def steps(self) -> Iterator[list[Record]]:
+        """The records, in short lists, once only. The first may lie before `first`."""
+        records = chain.from_iterable(self.unparsed)
+        return iter(lambda: list(islice(records, _RECORDS_A_STEP)), [])
 
 
 class End(NamedTuple):
@@ -72,6 +105,8 @@ class End(NamedTuple):
 class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
     """Owns the aiokafka consumer, on a loop of its own so that heartbeats never wait for ticks."""
 
+    logger = driver.logger
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self.delivered: dict[Any, int] = {}  # By partition, where its next batch begins.
@@ -82,6 +117,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             **self.app.client_options,
             group_id=self.app.conf.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            value_deserializer=_whole_batches,
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
@@ -162,6 +198,8 @@ class _Batches:
 
 
 class _Consumer(driver.Consumer):  # type: ignore[misc]
+    logger = driver.logger
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._read_offset = _Forgetful()
@@ -207,6 +245,8 @@ class _Transport(driver.Transport):  # type: ignore[misc]
 
 
 class _App(faust.App):  # type: ignore[misc]
+    logger = driver.logger
+
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
         enable_kafka_producer = False  # It is not idempotent, and hides failed writes.
 
@@ -313,13 +353,11 @@ class Streams:
         ):
             if service.crashed:
                 raise service.crash_reason
-        if consumer := self._app.consumer._thread._consumer:
-            for owner, name in (
-                (consumer._coordinator, "_coordination_task"),
-                (consumer._fetcher, "_fetch_task"),
-            ):
-                task = getattr(owner, name, None)
-                if task and task.done():
-                    raise task.exception() or RuntimeError(f"the consumer's {name} has ended")
-            if error := getattr(consumer._coordinator, "_pending_exception", None):
+        consumer = self._app.consumer._thread._consumer
+        if consumer and consumer._coordinator:
+            # Here aiokafka parks a fatal error for `getmany`, which Faust never calls.
+            if error := consumer._coordinator._pending_exception:
                 raise error
+            for task in (consumer._coordinator._coordination_task, consumer._fetcher._fetch_task):
+                if task.done():
+                    raise task.exception() or RuntimeError("the consumer has stopped")

@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import time
+from bisect import bisect_left
+from operator import attrgetter
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from dataclasses import dataclass
 import msgspec
 
 from agents import worker_alerts
-from agents.faust_adapter import Batch, Partition, Streams
+from agents.faust_adapter import Batch, Partition, Record, Streams
 from agents.outbox import Message, Outbox
 from agents.stages.stage import Context, Output, Stage
 from agents.state_format import Clock
@@ -23,6 +25,8 @@ log = logging.getLogger(__name__)
 # Snapshots are spaced so that making them takes no more than this share of a worker's time.
 _SNAPSHOT_SHARE = 0.03
 _LONGEST_SPACING = 60.0
+_LONGEST_TURN = 0.005
+_OFFSET = attrgetter("offset")
 
 
 class Snapshot(msgspec.Struct):
@@ -62,7 +66,7 @@ class Runner:
         self._clocks: deque[Clock] = deque()  # Recovered inputs whose offset is still ahead.
         self._stepping = asyncio.Lock()  # Held while the stage's state is changing or being read.
         self._unsaved = False
-        self._snapshot_cost = 0.0
+        self._snapshot_cost = self._paused_at = 0.0
 
     async def load(self) -> None:
         """Take the partition over from its snapshot, never from the committed offset."""
@@ -98,11 +102,9 @@ class Runner:
             await self.log.hold()
             if batch.lost and batch.first == self.offset:
                 return await self._skip_lost()
-            while self.offset < batch.next:
-                until = min(batch.next, self._clocks[0].offset) if self._clocks else batch.next
-                await self._run(self.stage.handle(batch.between(self.offset, until)))
-                self.offset, self._unsaved = until, True
-                await self._apply_recovered_clocks()
+            for records in batch.steps():
+                await self._handle_until(records[-1].offset + 1, records)
+            await self._handle_until(batch.next, [])
         return None
 
     async def tick(self, now: float) -> None:
@@ -139,6 +141,16 @@ class Runner:
         # 4. Tell the lag dashboards.
         await self._links.streams.commit(self.partition, offset)
 
+    async def _handle_until(self, end: int, records: list[Record]) -> None:
+        """Handle the records not yet handled, with each recovered clock input in its place."""
+        while self.offset < end:
+            until = min(end, self._clocks[0].offset) if self._clocks else end
+            low, high = (bisect_left(records, at, key=_OFFSET) for at in (self.offset, until))
+            if low < high:
+                await self._run(self.stage.handle(records[low:high]))
+            self.offset, self._unsaved = until, True
+            await self._apply_recovered_clocks()
+
     async def _snapshot(self) -> bytes:
         pieces, started, cost = [], time.thread_time(), 0.0
         for piece in self.stage.state():
@@ -173,9 +185,11 @@ class Runner:
             if output is None:
                 return
             self._emit(output)
-            self.progress_at = time.monotonic()
-            await asyncio.sleep(0)
-            await self._links.outbox.room()
+            now = self.progress_at = time.monotonic()
+            if output or now - self._paused_at > _LONGEST_TURN:
+                self._paused_at = now
+                await asyncio.sleep(0)
+                await self._links.outbox.room()
 
     def _emit(self, output: Output) -> None:
         events: list[Event] = []

@@ -38,6 +38,9 @@ class StateStore:
     async def start(self) -> None:
         await self._reader.start()
 
+    async def stop(self) -> None:
+        await self._reader.stop()
+
     async def earliest(self, partition: Partition) -> int:
         return int((await self._offsets(self._reader.beginning_offsets, [partition]))[partition])
 

@@ -95,12 +95,16 @@ class Tenure:
         if end is None:
             return
         runner.share.lag = max(end.offset - runner.offset, 0)
-        if self._last_end and end.seen_at - self._last_end.seen_at > _OUTAGE_SECONDS:
+        before, self._last_end = self._last_end, end
+        if before is None or before == end:
+            return
+        if end.seen_at - before.seen_at > _OUTAGE_SECONDS:
             self._clock_from = max(self._clock_from, end.seen_at + _AFTER_OUTAGE_SECONDS)
-        fresh, self._last_end = end != self._last_end, end
-        if fresh and (self._goal is None or runner.offset >= end.offset):
+        # An answer may have waited long in the socket; it is only sure to follow the one before.
+        end = End(end.offset, before.seen_at)
+        if self._goal is None or runner.offset >= end.offset:
             self._goal = end
-        if self._goal and runner.offset >= self._goal.offset:
+        if runner.offset >= self._goal.offset:
             reached, self._goal = self._goal, end if end != self._goal else None
             runner.share.caught_up_at, runner.progress_at = reached.seen_at, time.monotonic()
             if reached.seen_at >= self._clock_from:

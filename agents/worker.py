@@ -103,7 +103,9 @@ class Worker:
     async def _connect(self) -> None:
         """Start everything, then keep the leases fresh, so that no tick has to wait for one."""
         await asyncio.to_thread(compile_models, self._settings)
-        gc.freeze()  # Collections need not walk the libraries again.
+        # Ticks make many objects and no cycles, and the libraries need not be walked again.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 100)
         store = self._links.store
         await asyncio.gather(store.start(), *(producer.start() for producer in self._producers))
         self._answered_at = self._joined_at = time.monotonic()

@@ -1,6 +1,7 @@
 """What Tailwatch publishes. Losses are positive; what is undefined is written as null."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Literal
 
 import msgspec
@@ -15,11 +16,14 @@ SIDES: tuple[Side, Side] = ("long", "short")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+# Thousands of bars end at the same moment.
+@lru_cache(maxsize=64)
 def moment(ts: float) -> datetime:
     """Seconds since 1970, which is how time is held inside, as the UTC time that events carry."""
     return _EPOCH + timedelta(seconds=ts)
 
 
+@lru_cache(maxsize=64)
 def iso(ts: float) -> str:
     """Seconds since 1970 as ISO 8601 text, for ids and messages."""
     return moment(ts).isoformat().replace("+00:00", "Z")

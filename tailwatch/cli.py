@@ -3,7 +3,6 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -27,11 +26,8 @@ def build_app() -> typer.Typer:
     )
     for panel, names in COMMANDS.items():
         for name in names:
-            if find_spec(f"tailwatch.commands.{name}") is None:
-                continue
             command = getattr(import_module(f"tailwatch.commands.{name}"), name)
             app.command(name, rich_help_panel=panel)(with_flag_groups(command))
-    app.callback()(lambda: None)
     return app
 
 

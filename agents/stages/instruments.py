@@ -1,5 +1,6 @@
 """The instrument agent: ticks in; forecasts, alerts and rejections out."""
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -17,7 +18,10 @@ from monitor.market.feeds.decoder import TickDecoder
 from monitor.market.ticks import Refusal, Split
 from monitor.outputs.board import Share
 
-_RECORDS_A_STEP = 500
+log = logging.getLogger(__name__)
+
+_TICKS_A_STEP = 1000
+_MOST_SKIPPED = 200
 _SYMBOLS_A_STEP = 50
 _REPORT_EVERY = 2.0
 
@@ -30,13 +34,21 @@ class Instruments(Stage):
         self._books = unit_partitions(self.settings, context.topics)
         self._cold = set(context.history)
         self._reported = 0.0
+        self._without_ticks = 0
 
     def handle(self, records: Sequence[Record]) -> Iterator[Output]:
-        for start in range(0, len(records), _RECORDS_A_STEP):
-            step, known = records[start : start + _RECORDS_A_STEP], len(self.engine.instruments)
-            yield from self._decode(step)
-            if len(self.engine.instruments) > known:
-                yield self._check_keys(step, list(self.engine.instruments)[known:])
+        known, ticks = len(self.engine.instruments), self.context.board.ticks
+        values = [record.value for record in records]
+        plain = self._decoder.decode_plain(values)
+        if plain and self._cold.isdisjoint(plain[0]):
+            received = [record.timestamp / 1000 for record in records]
+            self.context.board.ticks += len(records)
+            yield self._with_books(self.engine.consume(zip(*plain, received, values, strict=True)))
+        else:
+            yield from self._decode(records)
+        if len(self.engine.instruments) > known:
+            yield self._check_keys(records, list(self.engine.instruments)[known:])
+        self._notice_no_ticks(len(records), self.context.board.ticks - ticks)
 
     def consume(self, arrivals: list[Arrival]) -> Iterator[Output]:
         self.context.board.ticks += len(arrivals)
@@ -95,7 +107,7 @@ class Instruments(Stage):
                     yield self.engine.split(item)
                 else:
                     arrivals.append((*item, received, None))
-                    if len(arrivals) >= 2 * _RECORDS_A_STEP:
+                    if len(arrivals) >= _TICKS_A_STEP:
                         yield from self.consume(arrivals)
                         arrivals = []
         yield from self.consume(arrivals)
@@ -114,6 +126,20 @@ class Instruments(Stage):
                 for partition in self._books.get(bar.forecast.symbol, ())
             ),
         ]
+
+    def _notice_no_ticks(self, records: int, ticks: int) -> None:
+        """Under the wrong preset every message passes for a heartbeat, so nothing else would tell."""
+        before, self._without_ticks = (
+            self._without_ticks,
+            0 if ticks else self._without_ticks + records,
+        )
+        if before < _MOST_SKIPPED <= self._without_ticks and not self.engine.instruments:
+            log.warning(
+                "none of the first %d messages in %s[%d] held a tick; check the [feed] settings",
+                self._without_ticks,
+                self.context.topics.name("ticks"),
+                self.share.partition,
+            )
 
     def _check_keys(self, records: Sequence[Record], new: list[str]) -> Output:
         """An alert if a symbol's ticks may be spread over several partitions."""

@@ -59,7 +59,7 @@ class GroupSettings(UnitSettings):
     """Bars that dependence and stress look back on."""
     level: float = Field(0.95, gt=0.5, lt=1)
     """The quantile at which a member's tail begins."""
-    filter: Literal["garch", "none", "vec"] = "garch"
+    filter: Literal["garch", "raw", "vec"] = "garch"
     """What is compared: each member's own residuals, raw returns, or diagonal VEC residuals."""
     margins: Literal["rank", "gpd", "gev"] = "rank"
     """How the tail quotient puts each member on a common scale."""

@@ -16,7 +16,7 @@ class InstrumentSettings(ModelSettings):
     """Bar lengths, each with its own forecasts. Unset, files use their own spacing."""
     calendar: str | None = None
     """Trading hours: an exchange code such as XNYS, or 24/7 or 24/5. Unset, nights are learned."""
-    grace: Duration = 0.5
+    grace: Duration = 0.25
     """How long a bar waits for late ticks after its end."""
     returns: Literal["log", "absolute"] = "log"
     """Log returns, or absolute price changes for prices that can reach zero or below."""

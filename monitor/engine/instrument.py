@@ -30,6 +30,11 @@ class Instrument:
     `floor < price < ceiling` is one of those, and the engine stores it without calling `tick`.
     """
 
+    __slots__ = (
+        "_calendar", "_leap", "_rejections", "_waiting", "ceiling", "floor", "gate", "latest",
+        "outside_hours", "price", "quiet", "received", "series", "settings", "symbol", "until",
+    )  # fmt: skip
+
     def __init__(self, symbol: str, settings: InstrumentSettings) -> None:
         self.symbol, self.settings = symbol, settings
         self.latest = -math.inf

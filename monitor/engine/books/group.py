@@ -32,7 +32,7 @@ _DIGITS = 4
 # Each filter: the history that it reads, and what it makes of that.
 _FILTERS: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "garch": ("residuals", np.asarray),
-    "none": ("returns", np.asarray),
+    "raw": ("returns", np.asarray),
     "vec": ("returns", vec_residuals),
 }
 _LAST = msgspec.msgpack.Decoder(Dependence | None)

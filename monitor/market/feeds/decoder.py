@@ -16,6 +16,9 @@ from monitor.market.ticks import MAX_SYMBOL_LENGTH, Refusal, Tick
 _SURELY_SMALL = 2 * MAX_DEPTH
 _SMALLEST_MILLISECONDS, _SMALLEST_MICROSECONDS = EPOCH_LIMIT, EPOCH_LIMIT * 1000
 
+# Symbols, times and prices.
+Columns = tuple[list[str], list[float], list[float]]
+
 
 class TickDecoder:
     """Decodes the messages of one feed.
@@ -49,6 +52,32 @@ class TickDecoder:
             return self._mapping.read(parse(value), key, received)
         except Unusable as fault:
             return (Refusal(fault.code, fault.reason),)
+
+    def decode_plain(self, values: Sequence[bytes | None]) -> Columns | None:
+        """As `decode`, three times as fast, if each message is one tick that is beyond doubt."""
+        if self._typed is None:
+            return None
+        try:
+            if max(map(len, values)) > _SURELY_SMALL:  # type: ignore[arg-type]
+                for value in values:
+                    check_size(value)  # type: ignore[arg-type]
+            typed = list(map(self._typed, values))  # type: ignore[arg-type]
+            symbols, times = [each.symbol for each in typed], [each.ts for each in typed]
+            if type(times[0]) is datetime:
+                times = list(map(datetime.timestamp, times))
+            elif min(times) >= _SMALLEST_MILLISECONDS and max(times) < _SMALLEST_MICROSECONDS:
+                times = [ts / 1000 for ts in times]
+            elif min(times) >= 0 and max(times) < _SMALLEST_MILLISECONDS:
+                times = list(map(float, times))
+            else:
+                return None
+        # A null, an array, or times of two kinds.
+        except (Unusable, ValueError, RecursionError, TypeError, AttributeError):
+            return None
+        printable = "".join(symbols).isprintable() and not any(map(str.isspace, symbols))
+        if printable and min(times) >= EARLIEST and max(times) < LATEST:
+            return symbols, times, [each.price for each in typed]
+        return None
 
 
 def _plain_tick(typed: Any) -> Tick | None:

@@ -32,7 +32,7 @@ def test_the_live_event_equals_the_batch_measures_of_its_window(margins):
 
 def test_the_vec_filter_takes_out_the_correlation_that_raw_returns_show():
     draws = shocks(400, 2, 0.9)
-    raw, whitened = (last_measures(draws, filter=name) for name in ("none", "vec"))
+    raw, whitened = (last_measures(draws, filter=name) for name in ("raw", "vec"))
     assert raw.at().lambda_[0] > 0.5 > 0.25 > whitened.at().lambda_[0]
     assert raw.expected_in_loss_tail > 1.3 > whitened.expected_in_loss_tail
 

@@ -221,3 +221,32 @@ def test_arbitrary_messages_give_only_sound_ticks_and_printable_refusals(value, 
 def test_the_typed_path_agrees_with_the_general_one(tick):
     message = json.loads(json.dumps(tick))
     assert codes(decode(tick)) == codes(FieldMapping(FeedSettings()).read(message, None, 0.0))
+
+
+plain_ticks = st.fixed_dictionaries(
+    {
+        "symbol": st.sampled_from(["A", "B.C", "Ü", " ", "\n", ""]),
+        "ts": st.sampled_from(
+            ["2024-01-02T03:04:05.5+01:00", "2024-01-02", "0001-01-01T00:00:00Z"]
+            + [1_700_000_000, 1_700_000_000.5, 1_700_000_000_123, 1.7e15, -5, True]
+        ),
+        "price": st.sampled_from([1, 2.5, -3.0, "4", None]),
+    }
+)
+
+
+@settings(max_examples=400)
+@given(plain_ticks, st.lists(plain_ticks, max_size=1))
+def test_decoding_a_batch_at_once_agrees_with_one_at_a_time_or_declines(tick, others):
+    decoder = TickDecoder(FeedSettings())
+    values = [json.dumps(each).encode() for each in (tick, tick, *others)]
+    if columns := decoder.decode_plain(values):
+        singly = [item for value in values for item in decoder.decode(value, None, 0.0)]
+        assert list(zip(*columns, strict=True)) == singly
+
+
+def test_a_batch_of_plain_ticks_is_decoded_at_once_but_not_with_a_null_or_an_array():
+    decoder, tick = TickDecoder(FeedSettings()), b'{"symbol":"A","ts":1700000000500,"price":2}'
+    assert decoder.decode_plain([tick, tick]) == (["A"] * 2, [1700000000.5] * 2, [2.0] * 2)
+    assert decoder.decode_plain([tick, None]) is None
+    assert decoder.decode_plain([tick, b"[%s]" % tick]) is None

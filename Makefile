@@ -1,0 +1,45 @@
+# Each target does its own set-up, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint kafka stack chaos bench docs
+
+demo: .venv/.installed-base
+	$(BIN)/tailwatch demo
+
+# Many tests wait on a broker or a worker, so there are more processes than a small machine has cores.
+test: .venv/.installed-dev
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+kafka:
+	$(PYTHON) deploy/kafka/broker.py $(ARGS)
+
+stack: .venv/.installed-base
+	$(BIN)/python -m deploy.stack $(ARGS)
+
+chaos: .venv/.installed-dev
+	$(BIN)/python -m tests.chaos $(ARGS)
+
+bench: .venv/.installed-dev .venv/.installed-bench
+	$(BIN)/python -m benchmarks.refit
+	$(BIN)/python -m benchmarks.streaming $(ARGS)
+
+# Rewrites the generated reference page and the dashboards.
+docs: .venv/.installed-dev
+	$(BIN)/python -m tests.docs.settings_page
+	$(BIN)/python -m deploy.grafana.build
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tailwatch needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed-%: pyproject.toml | $(BIN)/python
+	@echo "Installing into .venv, which takes a minute or two."
+	$(BIN)/pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
+	@touch $@

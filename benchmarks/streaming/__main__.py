@@ -1,0 +1,116 @@
+"""A worker beside its peers, on one real broker and the same ticks."""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.streaming import latency, throughput
+from benchmarks.streaming.market import TICKS_A_BAR, Market
+from tests.support.cluster import Cluster, start_broker
+from tests.support.engines import START
+
+NewMarket = Callable[..., Market]
+Figures = dict[str, float]
+
+TICKS = 3_000_000
+PEERS = {
+    "a per-message Faust agent": ("faust_agent", 100_000),
+    "Quix Streams keeping a last price": ("quix_streams", 600_000),
+    "bare aiokafka": ("aiokafka_fetch", 2_500_000),
+}
+
+
+def minutes(market: Market) -> int:
+    return TICKS // TICKS_A_BAR // len(market.symbols)
+
+
+def peers(new_market: NewMarket, figures: Figures) -> None:
+    market = new_market(1000)
+    workers = throughput.start_workers(market, 1)
+    run = throughput.work_through(market, workers, minutes(market))
+    workers[0].kill()
+    figures |= {"cpu": run.per_cpu_second, "wall": run.per_second}
+    print(
+        f"1,000 symbols: {run.per_cpu_second:,.0f} ticks per CPU-second, {run.peak_megabytes:.0f} MB"
+    )
+    for label, (name, limit) in PEERS.items():
+        rate = throughput.peer(name, market, limit)
+        print(f"  {label}: {rate:,.0f}; ours is {run.per_cpu_second / rate:.2f}x")
+
+
+def large(new_market: NewMarket, figures: Figures) -> None:
+    market = new_market(10_000)
+    workers = throughput.start_workers(market, 1)
+    run = throughput.work_through(market, workers, 3 * minutes(market))
+    print(
+        f"10,000 symbols: {run.per_cpu_second:,.0f} ticks per CPU-second, {run.peak_megabytes:.0f} MB"
+    )
+    print(f"  a tick costs {figures['cpu'] / run.per_cpu_second:.2f}x what it does with 1,000")
+    print(f"  10,000 bars closing at once: {throughput.burst(market, workers[0]):.2f} s")
+    took, series, longest = throughput.scrape(workers[0])
+    print(
+        f"  a scrape of {series:,} series: {took:.2f} s; longest wait beside it {1000 * longest:.0f} ms"
+    )
+    print(f"  launch to ready, from snapshots: {throughput.recovery(market, workers[0]):.1f} s")
+
+
+def delays(new_market: NewMarket, figures: Figures) -> None:
+    rate, p99 = figures["cpu"] / 2, []
+    print(f"Crossing tick to alert at {rate:,.0f} ticks/s, over two minutes of real time, in ms:")
+    for label, measure in (("ours", latency.worker_latencies), ("relay", latency.relay_latencies)):
+        found = measure(new_market(1000, time.time() // 60 * 60), rate, 125)
+        median, high, worst = np.percentile(found, [50, 99, 100])
+        p99.append(high)
+        print(f"  {label}: median {median:.1f}, p99 {high:.1f}, worst {worst:.0f} of {len(found)}")
+    print(f"  our p99 is {p99[0] / p99[1]:.1f}x the relay's")
+
+
+def two(new_market: NewMarket, figures: Figures) -> None:
+    market = new_market(1000)
+    run = throughput.work_through(market, throughput.start_workers(market, 2), minutes(market))
+    print(
+        f"Two workers: {run.per_second:,.0f} ticks/s by the clock, {run.per_second / figures['wall']:.2f}x one"
+    )
+
+
+def soak(new_market: NewMarket, figures: Figures) -> None:
+    market, sizes = new_market(1000), []
+    workers = throughput.start_workers(market, 1)
+    for _ in range(10):
+        sizes.append(throughput.work_through(market, workers, minutes(market)).megabytes)
+    print(f"Soak, MB after each {TICKS:,} ticks: {' '.join(f'{size:.0f}' for size in sizes)}")
+
+
+PARTS = {part.__name__: part for part in (large, delays, two, soak)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS, help="besides the peers")
+    figures: Figures = {}
+    chosen = [peers, *(PARTS[name] for name in parser.parse_args().only)]
+    with tempfile.TemporaryDirectory() as folder:
+        broker = start_broker(Path(folder) / "kafka")
+        clusters: list[Cluster] = []
+
+        def new_market(symbols: int, start: float = START) -> Market:
+            clusters.append(Cluster(broker, Path(tempfile.mkdtemp(dir=folder))))
+            return Market(clusters[-1], symbols, start)
+
+        try:
+            for part in chosen:
+                try:
+                    part(new_market, figures)
+                finally:
+                    while clusters:
+                        clusters.pop().close()
+        finally:
+            broker.stop()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,103 @@
+"""The benchmarks' market: many symbols with full windows, and one JSON tick per message."""
+
+import asyncio
+import math
+import time
+from collections.abc import Iterable
+
+import msgspec
+import numpy as np
+from aiokafka import AIOKafkaProducer
+
+from agents.connection import client_options
+from agents.faust_adapter import Partition
+from agents.runner import Snapshot
+from agents.state_log import StateLog, StateStore
+from monitor.engine.engine import Engine
+from monitor.events import iso
+from tests.support.cluster import Cluster
+from tests.support.simulate import garch_prices
+
+TICKS_A_BAR = 60
+BAR_VOLATILITY = 0.0005
+_PROTOTYPES = 25
+
+
+class Market:
+    """Writes snapshots of warmed symbols whose last bar ended at `start`, then their ticks."""
+
+    def __init__(self, cluster: Cluster, count: int, start: float) -> None:
+        self.cluster, self.now = cluster, start
+        # The long timeouts let a worker be held still while a backlog is written.
+        kafka = {"partitions": 6, "snapshot_every": 5, "session_timeout": 600, "stall_timeout": 600}
+        cluster.configure(kafka=kafka, bars="1m")
+        self.topics = cluster.create_topics()
+        self.symbols = [f"SYM{number:05}" for number in range(count)]
+        self.keys = [symbol.encode() for symbol in self.symbols]
+        self.partitions = [self.topics.partition("ticks", key) for key in self.keys]
+        self.heads = [b'{"symbol":"%s","ts":"' % key for key in self.keys]
+        self.prices = np.full(count, 100.0)
+        self.sent = 0
+        self._random = np.random.default_rng(count)
+        asyncio.run(self._write_snapshots())
+
+    def trade(self, seconds: int) -> None:
+        """A tick a second for each symbol, as fast as Kafka takes them."""
+
+        async def send() -> None:
+            async with AIOKafkaProducer(
+                **client_options(self.cluster.settings), max_batch_size=256 << 10
+            ) as producer:
+                for _ in range(seconds):
+                    shocks = self._random.standard_t(4, len(self.prices)) / math.sqrt(
+                        2 * TICKS_A_BAR
+                    )
+                    self.prices *= np.exp(BAR_VOLATILITY * shocks)
+                    middle = b'%s","price":' % iso(self.now + 0.5).encode()
+                    prices = enumerate(self.prices.tolist())
+                    await self.send(
+                        producer,
+                        ((n, b"%s%s%.4f}" % (self.heads[n], middle, p)) for n, p in prices),
+                    )
+                    self.now += 1
+
+        asyncio.run(send())
+
+    async def send(self, producer: AIOKafkaProducer, ticks: Iterable[tuple[int, bytes]]) -> None:
+        """Each tick is a symbol's number and its message. A partition's must fit in one batch."""
+        batches = [producer.create_batch() for _ in range(self.topics.partitions["ticks"])]
+        stamp = int(time.time() * 1000)
+        for number, value in ticks:
+            added = batches[self.partitions[number]].append(
+                timestamp=stamp, key=self.keys[number], value=value
+            )
+            assert added
+            self.sent += 1
+        topic = self.topics.name("ticks")
+        sends = [
+            await producer.send_batch(b, topic, partition=n)
+            for n, b in enumerate(batches)
+            if b.record_count()
+        ]
+        await asyncio.gather(*sends)
+
+    async def _write_snapshots(self) -> None:
+        engine, bars = Engine(self.cluster.settings), self.cluster.settings.window + 50
+        for seed in range(_PROTOTYPES):
+            prices = garch_prices(bars, seed, scale=BAR_VOLATILITY / 0.01)
+            for number, price in enumerate((100 * prices / prices[-1]).tolist()):
+                engine.tick(str(seed), self.now - 60 * (bars - number) + 59, price)
+        engine.flush()
+        states = list(engine.state()["instruments"].values())
+        options = client_options(self.cluster.settings)
+        async with AIOKafkaProducer(**options, enable_idempotence=True) as producer:
+            store = StateStore(producer, options)
+            await store.start()
+            for partition in set(self.partitions):
+                own = [n for n, at in enumerate(self.partitions) if at == partition]
+                pieces = ({"instruments": {self.symbols[n]: states[n % _PROTOTYPES]}} for n in own)
+                raw = [msgspec.Raw(msgspec.msgpack.encode(piece)) for piece in pieces]
+                log = StateLog(store, Partition(self.topics.name("state.instruments"), partition))
+                await log.claim()
+                await log.write_snapshot(msgspec.msgpack.encode(Snapshot(0, [], raw)))
+            await store.stop()

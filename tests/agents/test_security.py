@@ -1,0 +1,125 @@
+"""TLS, mutual TLS and SASL against a real broker."""
+
+import subprocess
+from contextlib import closing
+
+import pytest
+from kafka import KafkaAdminClient
+from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
+
+from tests.support.cluster import Cluster, start_broker
+from tests.support.engines import simulated
+from tests.support.parts import eventually, free_port, program
+
+PASSWORD = "correct-horse-battery"
+PORTS = {name: free_port() for name in ("LOGIN", "MUTUAL")}
+
+
+def certificate(folder, name):
+    """A self-signed certificate for 127.0.0.1, and its key."""
+    cert, key = folder / f"{name}.crt", folder / f"{name}.key"
+    request = [
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-days",
+        "2",
+        "-subj",
+        f"/CN={name}",
+    ]
+    extension = ["-addext", "subjectAltName=IP:127.0.0.1"]
+    command = [program("openssl"), *request, *extension, "-out", cert, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    return cert, key
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("guarded")
+    (cert, key), (client, _) = certificate(folder, "broker"), certificate(folder, "client")
+    (folder / "broker.pem").write_bytes(key.read_bytes() + cert.read_bytes())
+    module = "org.apache.kafka.common.security"
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": folder / "broker.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": client,
+        "listener.name.mutual.ssl.client.auth": "required",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "listener.name.login.plain.sasl.jaas.config": f'{module}.plain.PlainLoginModule required user_desk="{PASSWORD}";',
+        "listener.name.login.scram-sha-512.sasl.jaas.config": f"{module}.scram.ScramLoginModule required;",
+    }
+    listeners = {"LOGIN": ("SASL_SSL", PORTS["LOGIN"]), "MUTUAL": ("SSL", PORTS["MUTUAL"])}
+    broker = start_broker(folder / "kafka", properties, listeners)
+    try:
+        with closing(KafkaAdminClient(bootstrap_servers=broker.address)) as admin:
+            user = UserScramCredentialUpsertion("desk", ScramMechanism.SCRAM_SHA_512, PASSWORD)
+            admin.alter_user_scram_credentials([user])
+        yield broker, folder
+    finally:
+        broker.stop()
+
+
+@pytest.fixture
+def connect(guarded, tmp_path):
+    broker, folder = guarded
+    cluster = Cluster(broker, tmp_path)
+
+    def configure(listener, **kafka):
+        files = {key: str(folder / value) for key, value in kafka.items() if key.endswith("_file")}
+        cluster.configure(kafka=kafka | files, brokers=[f"127.0.0.1:{PORTS[listener]}"])
+        return cluster
+
+    yield configure
+    cluster.close()
+
+
+def test_a_worker_feed_and_tail_work_over_sasl_ssl_and_never_show_the_password(
+    connect, guarded, cli
+):
+    (guarded[1] / "secret").write_text(f"{PASSWORD}\r\n")
+    cluster = connect(
+        "LOGIN", ca_file="broker.crt", sasl="SCRAM-SHA-512", username="desk", password_file="secret"
+    )
+    worker = cluster.start_worker()
+    cluster.send(simulated(40))
+    worker.ready()
+    eventually(
+        lambda: (
+            '"type":"forecast"'
+            in cli("tail", "forecasts", "--no-follow", "--config", cluster.config).out
+        ),
+        "forecasts",
+    )
+    shown = worker.get("/metrics")[1] + worker.get("/")[1]
+    assert worker.stop() == 0
+    assert PASSWORD not in shown + worker.log
+
+
+@pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
+def test_a_wrong_password_is_a_clear_error(connect, cli, monkeypatch, mechanism):
+    config = connect(
+        "LOGIN", ca_file="broker.crt", sasl=mechanism, username="desk", password="unset"
+    ).config
+    monkeypatch.setenv("TAILWATCH_KAFKA__PASSWORD", PASSWORD)
+    assert cli("check", "--config", config).code == 0
+    monkeypatch.setenv("TAILWATCH_KAFKA__PASSWORD", "wrong-guess")
+    outcome = cli("run", "--config", config)
+    assert outcome.code == 2
+    assert f"refused the {mechanism} login of 'desk'" in outcome.err
+    assert "wrong-guess" not in outcome.err
+
+
+def test_mutual_tls_needs_the_clients_certificate(connect, cli):
+    cluster = connect("MUTUAL", ca_file="broker.crt", cert_file="client.crt", key_file="client.key")
+    assert cli("check", "--config", cluster.config).code == 0
+    cluster.send(simulated(3))
+    refused = cli("check", "--config", connect("MUTUAL", ca_file="broker.crt").config)
+    assert (refused.code, "kafka.cert_file" in refused.err) == (2, True)
+
+
+def test_an_untrusted_broker_is_refused(connect, cli):
+    outcome = cli("check", "--config", connect("MUTUAL", tls=True).config)
+    assert (outcome.code, "set kafka.ca_file" in outcome.err) == (2, True)

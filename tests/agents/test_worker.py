@@ -1,0 +1,173 @@
+"""What a worker does with real traffic, and when Kafka is not there."""
+
+import base64
+import json
+import signal
+import time
+
+import pytest
+from kafka import KafkaProducer
+
+from monitor.engine.admission import tick_text
+from monitor.engine.replay import replay
+from tests.support.cluster import Cluster, by_id, start_broker
+from tests.support.engines import START, simulated
+from tests.support.parts import eventually, free_port
+
+CODECS = ("gzip", "snappy", "lz4", "zstd")
+
+
+@pytest.fixture(scope="module")
+def shared(broker, tmp_path_factory):
+    """One worker for the tests that only send it messages."""
+    folder = tmp_path_factory.mktemp("shared")
+    history = folder / "history.csv"
+    rows = [f"OLD,{ts:.0f},{price}" for _, ts, price in simulated(300, step=1)]
+    history.write_text("\n".join(["symbol,ts,price", *rows]))
+    cluster = Cluster(broker, folder)
+    books = {"desk": {"symbols": ["HELD"]}}
+    cluster.configure(
+        bars="1s", window=250, quiet_after=3, history=[str(history)], books=books, log_format="json"
+    )
+    cluster.start_worker().ready()
+    yield cluster
+    cluster.close()
+
+
+def about(cluster, role, symbol):
+    return [event for event in cluster.read(role) if event["symbol"] == symbol]
+
+
+def test_each_bad_message_is_rejected_with_its_reason_and_the_rest_go_on(shared):
+    bad = [
+        b"not json",
+        b"\xff\xfe\x00",
+        b'{"symbol": "BAD"}',
+        b"[" * 5000,
+        tick_text("BAD", START, -1.0),
+        tick_text("BAD", 4.1e9, 1.0),
+    ]
+    good = [tick_text(*tick) for tick in simulated(40, step=1, symbol="BAD")]
+    shared.send_raw((b"BAD", value) for value in [*good[:20], *bad, None, *good[20:]])
+
+    eventually(lambda: len(about(shared, "forecasts", "BAD")) == 10, "the good ticks' forecasts")
+    rejected = eventually(
+        lambda: len(found := shared.read("rejected")) == len(bad) and found, "rejections"
+    )
+    quoted = [
+        base64.b64decode(event["message"])
+        if event["encoding"] == "base64"
+        else event["message"].encode()
+        for event in rejected
+    ]
+    assert sorted(quoted) == sorted(bad)
+    assert all(event["reason"] for event in rejected)
+    worker = shared.workers[0]
+    assert worker.metric("tailwatch_ticks_rejected_total", reason="future") == 1
+    assert worker.metric("tailwatch_ticks_rejected_total", reason="late") == 0
+
+
+def test_compressed_batches_are_read(shared):
+    import asyncio
+
+    from aiokafka import AIOKafkaProducer
+
+    async def send(codec):
+        producer = AIOKafkaProducer(
+            bootstrap_servers=shared.broker.address, compression_type=codec, linger_ms=20
+        )
+        async with producer:
+            for tick in simulated(40, step=1, symbol=codec):
+                await producer.send(shared.topic("ticks"), tick_text(*tick), codec.encode())
+
+    for codec in CODECS:
+        asyncio.run(send(codec))
+    eventually(lambda: all(len(about(shared, "forecasts", c)) == 10 for c in CODECS), "forecasts")
+
+
+def test_history_warms_a_symbol_up_with_no_alerts_for_the_past(shared):
+    shared.send([("OLD", START + 300, simulated(300, step=1)[-1][2])])
+    first = eventually(lambda: about(shared, "forecasts", "OLD"), "a forecast")[0]
+    assert (first["status"], first["as_of"]) == ("live", "2015-01-05T00:05:00Z")
+    assert about(shared, "alerts", "OLD") == []
+
+
+def test_on_a_live_feed_the_clock_closes_the_last_bar_and_then_calls_the_feed_quiet(shared):
+    now = int(time.time())
+    shared.send(simulated(40, step=1, start=now - 39.0, symbol="LIVE"))
+    eventually(lambda: len(about(shared, "forecasts", "LIVE")) == 10, "the idle bar")
+    quiet = eventually(
+        lambda: [a for a in about(shared, "alerts", "LIVE") if a["kind"] == "feed_quiet"],
+        "an alert",
+    )
+    assert len(quiet) == 1
+    assert len(about(shared, "forecasts", "LIVE")) == 10, "silence makes no flat bars"
+
+
+def test_a_position_from_the_topic_reaches_its_book(shared):
+    position = {"book": "desk", "symbol": "HELD", "quantity": 7, "ts": "2015-01-05T00:00:35Z"}
+    shared.send_raw([(b"desk/HELD", json.dumps(position).encode())], "positions")
+    eventually(
+        lambda: any(b'"position"' in r.value for r in shared.records("members")), "forwarding"
+    )
+    shared.send(simulated(40, step=1, symbol="HELD"))
+    books = eventually(lambda: len(found := shared.read("books")) == 10 and found, "book forecasts")
+    held = [[each["quantity"] for each in book["positions"]] for book in books]
+    assert held == [[]] * 4 + [[7]] * 6
+
+
+def test_a_topic_without_keys_is_reported(shared):
+    shared.send_raw([(None, tick_text("KEYLESS", START, 1.0))], partition=0)
+    alert = eventually(
+        lambda: [a for a in shared.read("alerts") if a["kind"] == "not_keyed"], "an alert"
+    )[0]
+    assert "kafka.repartition" in alert["message"]
+    lines = [json.loads(line) for line in shared.workers[0].log.splitlines()]
+    assert alert["message"] in [line["message"] for line in lines if line["level"] == "error"]
+
+
+def test_a_topic_without_keys_works_through_the_repartition_even_across_a_crash(cluster):
+    settings = cluster.configure(kafka={"repartition": True}, bars="1m", window=100)
+    ticks = sorted(
+        (t for n in range(4) for t in simulated(900, n, 20, symbol=f"S{n}")), key=lambda t: t[1]
+    )
+    expected = by_id(replay(settings, ticks))
+    cluster.create_topics()
+    producer = KafkaProducer(bootstrap_servers=cluster.broker.address, linger_ms=20)
+    stamp = int(time.time() * 1000) - 60_000
+    for number, tick in enumerate(ticks):
+        producer.send(
+            cluster.topic("ticks"),
+            tick_text(*tick),
+            partition=number // 7 % 3,
+            timestamp_ms=stamp + number,
+        )
+    producer.close()
+    first = cluster.start_worker()
+    eventually(lambda: cluster.records("forecasts"), "work")
+    first.kill()
+    cluster.start_worker()
+    assert cluster.wait_for(expected) == expected
+
+
+@pytest.mark.parametrize("command", [["run"], ["check"], ["tail", "alerts"], ["feed", "--demo"]])
+def test_an_unreachable_broker_is_named(cli, command):
+    address = f"127.0.0.1:{free_port()}"
+    outcome = cli(*command, "--brokers", address)
+    assert outcome.code == 2
+    assert f"cannot reach Kafka at {address}" in outcome.err
+
+
+def test_a_worker_whose_broker_stays_away_turns_unhealthy_and_exits(tmp_path):
+    broker = start_broker(tmp_path / "kafka")
+    cluster = Cluster(broker, tmp_path)
+    try:
+        cluster.configure(kafka={"stall_timeout": 15})
+        worker = cluster.start_worker().ready()
+        broker.process.send_signal(signal.SIGKILL)
+        eventually(lambda: worker.get("/healthz")[0] == 503, "ill health")
+        assert worker.exit_status() == 1
+        assert f"stopping: Kafka at {broker.address} has not" in worker.log
+    finally:
+        cluster.close()
+        broker.stop()

@@ -1,0 +1,58 @@
+"""`tailwatch run` with a fault planted in it, named by the variable SABOTAGE."""
+
+import os
+import signal
+
+from agents import state_format
+from agents.runner import Runner
+from agents.state_format import Manifest
+from agents.state_log import StateLog
+from tailwatch.cli import main
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def die_in_a_snapshot():
+    append = StateLog._append
+
+    async def without_the_manifest(log, entries):
+        if not isinstance(entries[-1], Manifest):
+            return await append(log, entries)
+        await append(log, entries[:-1])
+        return die()
+
+    StateLog._append = without_the_manifest
+
+
+def die_after_a_clock():
+    """Once the bars that the clock closed are published, and before any snapshot holds them."""
+    tick = Runner.tick
+
+    async def then_die(runner, now):
+        written = runner.log._sent
+        await tick(runner, now)
+        if runner.log._sent > written:
+            await runner._links.outbox.acknowledged()
+            die()
+
+    Runner.tick = then_die
+
+
+def forget_clocks():
+    """A broken resume, to show that the harness notices."""
+    recover = state_format.recover
+
+    def forgetful(records, where):
+        found = recover(records, where)
+        found.clocks.clear()
+        return found
+
+    state_format.recover = forgetful
+
+
+if __name__ == "__main__":
+    for name in os.environ["SABOTAGE"].split():
+        globals()[name]()
+    main()

@@ -1,0 +1,83 @@
+"""The manual is true to the code."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+from typer.main import get_command
+
+from agents.worker_alerts import WORKER_ALERTS
+from monitor.config.loading import validate
+from monitor.engine.alerts import INSTRUMENT_ALERTS
+from monitor.events import Alert, Forecast, Rejected
+from monitor.market.ticks import REJECTION_CODES
+from tailwatch.cli import build_app
+from tests.docs import settings_page
+
+DOCS = settings_page.PAGE.parent
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    chosen = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+
+
+def test_the_settings_page_is_current():
+    assert settings_page.PAGE.read_text() == settings_page.render(), "run `make docs`"
+
+
+@pages_with("python")
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert names.keys() - {"__name__", "__builtins__"}
+
+
+@pages_with("toml")
+def test_the_configuration_examples_are_valid(page):
+    for block in blocks(page, "toml"):
+        assert validate(tomllib.loads(block)).model_fields_set
+
+
+@pages_with("sh")
+def test_the_commands_and_flags_exist(page):
+    commands = get_command(build_app()).commands
+    script = "".join(blocks(page, "sh")).replace("\\\n", " ")
+    for line in re.findall(r"(?:^|[ /])tailwatch ([a-z]+\b[^#|\n]*)", script, re.MULTILINE):
+        name, *words = shlex.split(line)
+        known = {flag for each in commands[name].params for flag in each.opts + each.secondary_opts}
+        assert {word.split("=")[0] for word in words if word.startswith("--")} <= known, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text())
+    ):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert [
+        page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
+    ] == []
+
+
+def test_the_events_page_has_every_field_kind_and_code():
+    fields = [
+        name for kind in (Forecast, Alert, Rejected) for name in kind.__struct_encode_fields__
+    ]
+    names = [*fields, *INSTRUMENT_ALERTS, *WORKER_ALERTS, *REJECTION_CODES]
+    assert [name for name in names if f"`{name}`" not in (DOCS / "events.md").read_text()] == []
