@@ -61,7 +61,7 @@ class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
     def _unpack_records(self) -> Iterator[Any]:
         # The deserializer is the one thing that aiokafka passes on from a consumer to here.
         ours = self._value_deserializer is _whole_batches
-        return _whole_batches(self) if ours else super()._unpack_records()  # type: ignore[no-any-return]
+        return _whole_batches(self) if ours else super()._unpack_records()
 
 
 fetcher.PartitionRecords = _PartitionRecords

@@ -4,10 +4,10 @@ import asyncio
 import logging
 import time
 from bisect import bisect_left
-from operator import attrgetter
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import msgspec
 

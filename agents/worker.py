@@ -10,7 +10,6 @@ from functools import partial
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
-from monitor.outputs.server import serve
 
 from agents.connection import client_options
 from agents.faust_adapter import Batch, Partition, Streams
@@ -28,6 +27,7 @@ from monitor.config.settings import Settings
 from monitor.engine.warmup import History, compile_models
 from monitor.errors import TailwatchError
 from monitor.outputs.board import Board
+from monitor.outputs.server import serve
 
 log = logging.getLogger(__name__)
 

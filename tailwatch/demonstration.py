@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from monitor.outputs.server import serve
 from rich.console import Console, Group
 from rich.live import Live
 
@@ -18,6 +17,7 @@ from monitor.engine.replay import Replay
 from monitor.engine.warmup import compile_models
 from monitor.events import Alert, Event, moment
 from monitor.outputs.board import Board, Share
+from monitor.outputs.server import serve
 from tailwatch.printing import styled
 from tailwatch.risk_table import book_table, risk_table
 from tailwatch.samples import sample_ticks

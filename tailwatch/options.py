@@ -46,7 +46,8 @@ class SettingFlags:
 
         flags = dataclasses.asdict(self)
         bars = flags.pop("bar")
-        return load_settings(**(flags | {"bars": ",".join(bars) if bars else None} | more))
+        flags["bars"] = ",".join(bars) if bars else None
+        return load_settings(**(flags | more))
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

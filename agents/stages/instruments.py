@@ -128,7 +128,7 @@ class Instruments(Stage):
         ]
 
     def _notice_no_ticks(self, records: int, ticks: int) -> None:
-        """Under the wrong preset every message passes for a heartbeat, so nothing else would tell."""
+        """Under the wrong preset every message passes for a heartbeat, so only this would tell."""
         before, self._without_ticks = (
             self._without_ticks,
             0 if ticks else self._without_ticks + records,

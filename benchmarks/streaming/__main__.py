@@ -28,15 +28,17 @@ def minutes(market: Market) -> int:
     return TICKS // TICKS_A_BAR // len(market.symbols)
 
 
+def cost(run: throughput.Run) -> str:
+    return f"{run.per_cpu_second:,.0f} ticks per CPU-second, {run.peak_megabytes:.0f} MB at most"
+
+
 def peers(new_market: NewMarket, figures: Figures) -> None:
     market = new_market(1000)
     workers = throughput.start_workers(market, 1)
     run = throughput.work_through(market, workers, minutes(market))
     workers[0].kill()
     figures |= {"cpu": run.per_cpu_second, "wall": run.per_second}
-    print(
-        f"1,000 symbols: {run.per_cpu_second:,.0f} ticks per CPU-second, {run.peak_megabytes:.0f} MB"
-    )
+    print(f"1,000 symbols: {cost(run)}")
     for label, (name, limit) in PEERS.items():
         rate = throughput.peer(name, market, limit)
         print(f"  {label}: {rate:,.0f}; ours is {run.per_cpu_second / rate:.2f}x")
@@ -46,15 +48,11 @@ def large(new_market: NewMarket, figures: Figures) -> None:
     market = new_market(10_000)
     workers = throughput.start_workers(market, 1)
     run = throughput.work_through(market, workers, 3 * minutes(market))
-    print(
-        f"10,000 symbols: {run.per_cpu_second:,.0f} ticks per CPU-second, {run.peak_megabytes:.0f} MB"
-    )
+    print(f"10,000 symbols: {cost(run)}")
     print(f"  a tick costs {figures['cpu'] / run.per_cpu_second:.2f}x what it does with 1,000")
     print(f"  10,000 bars closing at once: {throughput.burst(market, workers[0]):.2f} s")
     took, series, longest = throughput.scrape(workers[0])
-    print(
-        f"  a scrape of {series:,} series: {took:.2f} s; longest wait beside it {1000 * longest:.0f} ms"
-    )
+    print(f"  scrape of {series:,} series: {took:.2f} s; longest stall {1000 * longest:.0f} ms")
     print(f"  launch to ready, from snapshots: {throughput.recovery(market, workers[0]):.1f} s")
 
 
@@ -73,7 +71,7 @@ def two(new_market: NewMarket, figures: Figures) -> None:
     market = new_market(1000)
     run = throughput.work_through(market, throughput.start_workers(market, 2), minutes(market))
     print(
-        f"Two workers: {run.per_second:,.0f} ticks/s by the clock, {run.per_second / figures['wall']:.2f}x one"
+        f"Two workers: {run.per_second:,.0f} ticks/s, {run.per_second / figures['wall']:.2f}x one"
     )
 
 

@@ -7,8 +7,6 @@ from typing import Any
 
 from monitor.events import SIDES, Side
 
-# A fitted tail can be too thin far out, or even end, so a small probability alone is no news.
-_EXTREME_OVER_VAR = 2.0
 _SIGNS = (-1.0, 1.0)
 
 
@@ -41,28 +39,45 @@ class Convention:
         return f"{change:.6g}" if self.absolute else f"{change:.2%}"
 
 
+@dataclass(frozen=True, slots=True)
+class Extreme:
+    """When a loss is worth a page: it is this improbable, and this many times the highest VaR."""
+
+    probability: float
+    over_var: float
+
+    @classmethod
+    def of(cls, probability: float, confidence: float) -> "Extreme":
+        """A tail fitted to a thousand bars can be far too thin that far out, or even end.
+
+        So the loss must also be as rare under a power law of index 6 through the highest VaR.
+        """
+        return cls(probability, max(2.0, ((1 - confidence) / probability) ** (1 / 6)))
+
+
 class BreachWatch:
     """Reports each side and level once. Nothing is new while `floor < price < ceiling`."""
 
-    __slots__ = ("_convention", "_crossed", "_since", "_var", "ceiling", "floor")
+    __slots__ = ("_convention", "_crossed", "_extreme", "_since", "_var", "ceiling", "floor")
 
-    def __init__(self, convention: Convention, since: float, var: list[float]) -> None:
+    def __init__(
+        self, convention: Convention, extreme: Extreme, since: float, var: list[float]
+    ) -> None:
+        self._extreme = extreme
         self._convention = convention
         self._since = since
         self._var = var
         self._crossed = [0, 0]  # Levels crossed on each side; one more once it was extreme.
         self._set_bounds()
 
-    def check(
-        self, price: float, probability: Callable[[int, float], float], improbable: float
-    ) -> Iterator[Crossing]:
+    def check(self, price: float, probability: Callable[[int, float], float]) -> Iterator[Crossing]:
         side = 0 if price < self._since else 1
         loss = _SIGNS[side] * self._convention.change(self._since, price)
         levels = len(self._var) // 2
         chance = probability(side, loss)
         while self._crossed[side] <= levels:
             extreme = self._crossed[side] == levels
-            if loss <= self._trigger(side) or (extreme and chance >= improbable):
+            if loss <= self._trigger(side) or (extreme and chance >= self._extreme.probability):
                 break
             slot = side * levels + min(self._crossed[side], levels - 1)
             var = self._var[slot]
@@ -83,7 +98,7 @@ class BreachWatch:
         levels, crossed = len(self._var) // 2, self._crossed[side]
         if crossed < levels:
             return self._var[side * levels + crossed]
-        return _EXTREME_OVER_VAR * self._var[side * levels + levels - 1]
+        return self._extreme.over_var * self._var[side * levels + levels - 1]
 
     def _set_bounds(self) -> None:
         levels, moved = len(self._var) // 2, self._convention.moved

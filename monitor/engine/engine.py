@@ -1,12 +1,12 @@
 """The one engine behind `demo`, `replay`, `backtest` and `run`: ticks in, events out."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from monitor.config.settings import Settings
 from monitor.engine.admission import refuse_time, rejected, tick_text
-from monitor.engine.instrument import Instrument
+from monitor.engine.instrument import Held, Instrument
 from monitor.engine.warmup import History, warm_up
 from monitor.events import Event, Forecast
 from monitor.market.calendars import get_calendar
@@ -60,14 +60,14 @@ class Engine:
         """Tell one symbol that its event time has reached `ts`, which closes idle bars."""
         out: list[Event] = []
         if instrument := self.instruments.get(symbol):
-            instrument.advance(ts, out)
+            _guarded(instrument, (ts, instrument.price, None), out, instrument.advance, ts)
         return out
 
     def flush(self) -> list[Event]:
         """Close every open bar, as at the end of a file."""
         out: list[Event] = []
         for instrument in self.instruments.values():
-            instrument.flush(out)
+            _guarded(instrument, (instrument.latest, instrument.price, None), out, instrument.flush)
         return out
 
     def state(self, symbols: Iterable[str] | None = None) -> dict[str, Any]:
@@ -97,18 +97,27 @@ class Engine:
             return out.append(rejected(f"{symbol}:{ts!r}:{price!r}", self._full(), message, symbol))
         if refusal := refuse_time(ts, received, self.settings.max_clock_skew, instrument.latest):
             return instrument.reject((ts, price, message), refusal, out)
-        try:
-            if instrument.latest == -math.inf and symbol in self._history:
-                self.past += warm_up(instrument, *self._history[symbol], ts)
-                out += [series.last for series in instrument.series if series.last]
-            instrument.tick(ts, price, message, out)
-            instrument.received = received
-        except (ArithmeticError, ValueError, LookupError) as error:
-            # One symbol's trouble must not stop the others, nor come back at every restart.
-            reason = f"this tick met a fault in Tailwatch: {error!r}"
-            instrument.reject((ts, price, message), Refusal("internal_error", reason), out)
-            instrument.until = -math.inf
-        return None
+        tick = (ts, price, message)
+        if instrument.latest == -math.inf and symbol in self._history:
+            _guarded(instrument, tick, out, self._warm_up, instrument, ts)
+        instrument.received = received
+        return _guarded(instrument, tick, out, instrument.tick, *tick)
+
+    def _warm_up(self, instrument: Instrument, now: float, out: list[Event]) -> None:
+        self.past += warm_up(instrument, *self._history[instrument.symbol], now)
+        out += [series.last for series in instrument.series if series.last]
+
+
+def _guarded(
+    instrument: Instrument, tick: Held, out: list[Event], step: Callable[..., None], *given: Any
+) -> None:
+    """One symbol's trouble must not stop the others, nor stop the worker again at every start."""
+    try:
+        step(*given, out)
+    except (ArithmeticError, ValueError, LookupError) as error:
+        refusal = Refusal("internal_error", f"this tick met a fault in Tailwatch: {error!r}")
+        instrument.reject(tick, refusal, out)
+        instrument.until = -math.inf
 
 
 def check_calendars(settings: Settings) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from monitor.config.instrument import InstrumentSettings
 from monitor.config.section import DAY, bar_seconds
 from monitor.engine import alerts
-from monitor.engine.breaches import BreachWatch, Convention
+from monitor.engine.breaches import BreachWatch, Convention, Extreme
 from monitor.events import SIDES, Breach, Event, Forecast, HorizonRisk, Risk, iso, moment
 from monitor.market.calendars import Calendar
 from monitor.market.timetables import Bar, ObservedHours, timetable
@@ -44,6 +44,7 @@ class Series:
         self.closed: Bar | None = None
         self.watch: BreachWatch | None = None
         self._convention = Convention(settings.returns == "absolute")
+        self._extreme = Extreme.of(settings.improbable * self.length / DAY, settings.levels[-1])
         self._seasons = Seasonality(self.length) if settings.seasonal and not daily else None
         self._close = 0.0  # The closed bar's price, in today's unit.
         self._has_return = False
@@ -69,8 +70,7 @@ class Series:
         watch = self.watch
         if watch is None or self.open is None or watch.floor < price < watch.ceiling:
             return
-        improbable = self.settings.improbable * self.length / DAY
-        for crossing in watch.check(price, self._probability, improbable):
+        for crossing in watch.check(price, self._probability):
             self.breach_counts[crossing.slot] += not crossing.extreme
             out.append(
                 alerts.crossed(
@@ -166,7 +166,8 @@ class Series:
         if self.watch and state["watch"]:
             self.watch.restore(state["watch"])
         if self.closed and state["last"]:
-            self.last = self._forecast(self.closed, *state["last"], settled={})
+            price, value = state["last"]
+            self.last = self._forecast(self.closed, price, value, {})
 
     def _basis(self) -> list[Any]:
         return [self.settings.returns, self.settings.calendar, self._seasons is not None]
@@ -175,14 +176,17 @@ class Series:
         if self._seasons is None:
             return 1.0
         self._seasons.begin(bar.day)
-        return self._seasons.get(bar.slot)
+        return self._seasons.get(bar.slot, self._volatility())
+
+    def _volatility(self) -> float:
+        return self.model.outlook.volatility if self.model.outlook else 0.0
 
     def _arm(self) -> None:
         outlook, scale = self.model.outlook, self._scale
         self.watch = None
         if outlook and self.open and not math.isnan(self._close):
             var = [scale * var for var in outlook.var]
-            self.watch = BreachWatch(self._convention, self._close, var)
+            self.watch = BreachWatch(self._convention, self._extreme, self._close, var)
 
     def _rearm(self) -> None:
         crossed = self.watch and self.watch.state()
@@ -263,5 +267,5 @@ class Series:
         total = 0.0
         for _ in range(bars):
             bar = self.timetable.following(bar)
-            total += self._seasons.get(bar.slot) ** 2
+            total += self._seasons.get(bar.slot, self._volatility()) ** 2
         return math.sqrt(total / bars)

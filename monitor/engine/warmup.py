@@ -54,7 +54,7 @@ def _usable(times: Floats, now: float, length: int, bars: int) -> NDArray[np.int
     if len(bar_numbers) <= bars:
         return indices
     first = min(bar_numbers[-bars] * length, times[indices[-1]] - _FEWEST_DAYS * DAY)
-    return indices[times[indices] >= first]
+    return indices[np.searchsorted(times[indices], first) :]
 
 
 def compile_models(settings: Settings) -> None:

@@ -1,5 +1,6 @@
 """The time-of-day volatility factor, after Engle and Sokalska (2012)."""
 
+import math
 from array import array
 from typing import Any
 
@@ -14,9 +15,11 @@ _SHORTEST_BUCKET = 300
 _DAILY_DECAY = 0.98
 _NEIGHBOURS = np.array([1.0, 2.0, 4.0, 2.0, 1.0]) / 4
 _PRIOR_DAYS = 1.0
+_LEVEL_DECAY = 0.95
+_SIGMA_OVER_MEAN = math.sqrt(math.pi / 2)
 _FEWEST_BARS = 3
 # One crash must not mark its time of day for months.
-_CAP, _GAP_CAP = 4.0, 5.0
+_CAP, _GAP_CAP = 4.0, 3.0
 
 
 class Seasonality:
@@ -24,7 +27,9 @@ class Seasonality:
 
     A slot's factor is an exponentially weighted mean of |return| over its day's mean |return|,
     smoothed over neighbouring slots. The night and the lunch break stand alone, and use the root
-    mean square because their returns have the heavier tails.
+    mean square because their returns have the heavier tails. A wild evening says only so much about
+    the next morning, so the night's volatility rests on the geometric mean of the evening's and
+    the usual one.
     """
 
     def __init__(self, length: int) -> None:
@@ -37,10 +42,15 @@ class Seasonality:
         self._sizes, self._counts = array("f", zeros), array("f", zeros)  # Today's.
         self._totals, self._weights = array("f", zeros), array("f", zeros)
         self._day = 0.0
+        self._level = 0.0  # An ordinary bar's mean |return| over the last weeks.
         self._factors = array("f", [1.0] * self._slots + list(self._gap_priors))
 
-    def get(self, slot: int) -> float:
-        return self._factors[self._index(slot)]
+    def get(self, slot: int, volatility: float) -> float:
+        """The factor for a bar, given an ordinary bar's volatility now (0 if that is unknown)."""
+        factor = self._factors[self._index(slot)]
+        if slot == NIGHT and volatility and self._level:
+            return factor * math.sqrt(self._level * _SIGMA_OVER_MEAN / volatility)
+        return factor
 
     def begin(self, day: float) -> None:
         """Move on to a trading day, learning from the one before."""
@@ -54,11 +64,11 @@ class Seasonality:
         self._counts[index] += 1
 
     def state(self) -> list[Any]:
-        return [self._day, *(column.tobytes() for column in self._columns())]
+        return [self._day, self._level, *(column.tobytes() for column in self._columns())]
 
     def restore(self, state: list[Any]) -> None:
-        self._day = state[0]
-        for column, stored in zip(self._columns(), state[1:], strict=True):
+        self._day, self._level = state[:2]
+        for column, stored in zip(self._columns(), state[2:], strict=True):
             column[:] = array("f", stored)
 
     def _columns(self) -> tuple["array[float]", ...]:
@@ -74,8 +84,11 @@ class Seasonality:
         day, gaps = slice(None, LUNCH), slice(LUNCH, None)
         if counts[day].sum() >= _FEWEST_BARS and sizes[day].any():
             # Dividing by the factors keeps a half day, or a part of one, from looking wild.
-            level = sizes[day].sum() / (counts[day] * factors[day]).sum()
+            level = sizes[day].sum(dtype=float) / (counts[day] * factors[day]).sum(dtype=float)
             relative = sizes / np.maximum(counts, 1) / level
+            calm = (self._level or level) / level
+            relative[NIGHT] /= math.sqrt(calm)
+            self._level = float(level * calm**_LEVEL_DECAY)
             totals *= _DAILY_DECAY
             weights *= _DAILY_DECAY
             totals[day] += np.minimum(relative[day], _CAP * factors[day])

@@ -41,6 +41,8 @@ def guarded(tmp_path_factory):
     (cert, key), (client, _) = certificate(folder, "broker"), certificate(folder, "client")
     (folder / "broker.pem").write_bytes(key.read_bytes() + cert.read_bytes())
     module = "org.apache.kafka.common.security"
+    plain = f'{module}.plain.PlainLoginModule required user_desk="{PASSWORD}";'
+    scram = f"{module}.scram.ScramLoginModule required;"
     properties = {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "broker.pem",
@@ -48,8 +50,8 @@ def guarded(tmp_path_factory):
         "ssl.truststore.location": client,
         "listener.name.mutual.ssl.client.auth": "required",
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
-        "listener.name.login.plain.sasl.jaas.config": f'{module}.plain.PlainLoginModule required user_desk="{PASSWORD}";',
-        "listener.name.login.scram-sha-512.sasl.jaas.config": f"{module}.scram.ScramLoginModule required;",
+        "listener.name.login.plain.sasl.jaas.config": plain,
+        "listener.name.login.scram-sha-512.sasl.jaas.config": scram,
     }
     listeners = {"LOGIN": ("SASL_SSL", PORTS["LOGIN"]), "MUTUAL": ("SSL", PORTS["MUTUAL"])}
     broker = start_broker(folder / "kafka", properties, listeners)

@@ -55,7 +55,7 @@ def run(broker, folder, seed):
         cluster.close()
     seconds = time.monotonic() - started
     print(
-        f"  {events} events, none missing, wrong or extra; {repeats} identical repeats; {seconds:.0f} s",
+        f"  {events} events, all right; {repeats} identical repeats; {seconds:.0f} s",
         flush=True,
     )
     return True

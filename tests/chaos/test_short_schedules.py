@@ -34,5 +34,5 @@ def test_what_cannot_be_mended_is_said_aloud(cluster):
 
 
 def test_the_harness_fails_a_worker_whose_resume_is_broken(cluster):
-    with pytest.raises(AssertionError, match="a repeat differs|wrong"):
+    with pytest.raises(AssertionError, match=r"a repeat differs|wrong"):
         faults.play(Scene(cluster, seed=104, sabotage="forget_clocks"), [faults.kill_after_a_clock])

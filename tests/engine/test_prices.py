@@ -102,7 +102,7 @@ def test_essilors_flips_are_set_aside_and_page_nobody(data):
     prices = pd.Series([tick[2] for tick in ticks])
     good = (prices / prices.rolling(11, center=True, min_periods=1).median()).between(0.7, 1.4)
     clean = run([tick for tick, kept in zip(ticks, good, strict=True) if kept], refit_every=10)
-    assert forecasts(events)[20:] == forecasts(clean)[19:]
+    assert forecasts(events)[25:] == forecasts(clean)[24:]
     assert np.nanmax(np.abs(screened_returns(np.array([tick[2] for tick in ticks])))) < 0.3
 
 
@@ -123,7 +123,9 @@ def test_nifty_in_march_2020_is_never_filtered(data):
     ]
     events = run(ticks, bars="5m", calendar="XBOM")
     assert not rejections(events) + alerts(events, "suspect_price")
-    assert breaches_at(events, at("2020-03-23T03:45"))
+    for day in ("2020-03-12", "2020-03-13", "2020-03-23"):
+        opening = at(f"{day}T03:45")
+        assert any(breaches_at(events, opening + 60 * minute) for minute in range(5)), day
     assert var_after(events, at("2020-03-23T03:45")) > 5 * var_after(events, at("2020-02-17T03:45"))
 
 

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings as budget
+from hypothesis import Phase, given
+from hypothesis import settings as budget
 from hypothesis import strategies as st
 
 from monitor.stats.volatility.filtering import filter_returns
