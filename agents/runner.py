@@ -22,8 +22,8 @@ from monitor.outputs.board import Share
 
 log = logging.getLogger(__name__)
 
-# Snapshots are spaced so that making them takes no more than this share of a worker's time.
-_SNAPSHOT_SHARE = 0.03
+# Large snapshots are spaced to this rate, which costs about 2% of a core.
+_SNAPSHOT_BYTES_A_SECOND = 2e6
 _LONGEST_SPACING = 60.0
 _LONGEST_TURN = 0.005
 _OFFSET = attrgetter("offset")
@@ -66,7 +66,7 @@ class Runner:
         self._clocks: deque[Clock] = deque()  # Recovered inputs whose offset is still ahead.
         self._stepping = asyncio.Lock()  # Held while the stage's state is changing or being read.
         self._unsaved = False
-        self._snapshot_cost = self._paused_at = 0.0
+        self._paused_at = 0.0
 
     async def load(self) -> None:
         """Take the partition over from its snapshot, never from the committed offset."""
@@ -119,11 +119,12 @@ class Runner:
                 await self._run(self.stage.apply(clock))
                 self._unsaved = True
 
-    def checkpoint_due(self, every: float, peers: int) -> bool:
+    def checkpoint_due(self, every: float) -> bool:
         if not self._unsaved:
             self.share.snapshot_at = time.time()
-        spacing = max(every, self._snapshot_cost * peers / _SNAPSHOT_SHARE)
-        return time.time() - self.share.snapshot_at >= min(spacing, max(every, _LONGEST_SPACING))
+        held = sum(share.snapshot_bytes for share in self._board.shares)
+        spacing = max(every, min(held / _SNAPSHOT_BYTES_A_SECOND, _LONGEST_SPACING))
+        return time.time() - self.share.snapshot_at >= spacing
 
     async def checkpoint(self) -> None:
         # 1. Take the state and its offset together.
@@ -152,13 +153,10 @@ class Runner:
             await self._apply_recovered_clocks()
 
     async def _snapshot(self) -> bytes:
-        pieces, started, cost = [], time.thread_time(), 0.0
+        pieces = []
         for piece in self.stage.state():
             pieces.append(msgspec.Raw(msgspec.msgpack.encode(piece)))
-            cost += time.thread_time() - started
             await asyncio.sleep(0)
-            started = time.thread_time()
-        self._snapshot_cost = 2 * cost  # Sending it costs about as much again.
         return msgspec.msgpack.encode(
             Snapshot(self.offset, list(self.share.pages.values()), pieces)
         )

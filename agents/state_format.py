@@ -6,7 +6,7 @@ A snapshot is its chunks, then a manifest; the clock inputs after the manifest b
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,9 +58,10 @@ def key(writer: str, offset: int) -> bytes:
     return f"{writer}:{offset}".encode()
 
 
-def snapshot_entries(data: bytes, earlier: list[bytes]) -> list[Entry]:
-    chunks = [Chunk(data[at : at + CHUNK_BYTES]) for at in range(0, len(data), CHUNK_BYTES)]
-    return [*chunks, Manifest(len(chunks), zlib.crc32(data), earlier)]
+def snapshot_entries(data: bytes, earlier: list[bytes]) -> Iterator[Entry]:
+    starts = range(0, len(data), CHUNK_BYTES)
+    yield from (Chunk(data[at : at + CHUNK_BYTES]) for at in starts)
+    yield Manifest(len(starts), zlib.crc32(data), earlier)
 
 
 @dataclass

@@ -34,6 +34,8 @@ class StateStore:
             **options, fetch_max_wait_ms=10, auto_offset_reset="earliest"
         )
         self._reading = asyncio.Lock()
+        # Held while a whole snapshot is in memory, so that only one partition's is at a time.
+        self.bulk = asyncio.Lock()
 
     async def start(self) -> None:
         await self._reader.start()
@@ -102,7 +104,7 @@ class StateLog:
             )
         self._sent = self._acknowledged = end
         self._earlier, self._current = found.earlier, found.keys
-        await self._append([Claim()])
+        await self._append(Claim())
         return found
 
     async def hold(self) -> None:
@@ -113,11 +115,12 @@ class StateLog:
             raise Fenced
 
     async def write_clock(self, clock: Clock) -> None:
-        await self._append([clock])
+        await self._append(clock)
 
     async def write_snapshot(self, data: bytes) -> None:
         dead, self._earlier, self._current = self._earlier, self._current, []
-        await self._append(state_format.snapshot_entries(data, dead + self._earlier))
+        for entry in state_format.snapshot_entries(data, dead + self._earlier):
+            await self._append(entry)
         await self._send([(key, None) for key in dead])
 
     def confirm(self, end: int, asked_at: float) -> None:
@@ -127,10 +130,10 @@ class StateLog:
         elif end > self._sent:
             self.fenced = True
 
-    async def _append(self, entries: list[Entry]) -> None:
-        keys = [state_format.key(self._writer, self._sent + n) for n in range(len(entries))]
-        self._current += keys
-        await self._send(list(zip(keys, map(msgspec.msgpack.encode, entries), strict=True)))
+    async def _append(self, entry: Entry) -> None:
+        key = state_format.key(self._writer, self._sent)
+        self._current.append(key)
+        await self._send([(key, msgspec.msgpack.encode(entry))])
 
     async def _send(self, records: list[tuple[bytes, bytes | None]]) -> None:
         topic, partition = self.partition

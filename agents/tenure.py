@@ -75,18 +75,22 @@ class Tenure:
 
     async def _tend(self) -> None:
         runner, every = self.runner, self._board.settings.kafka.snapshot_every
+        bulk = self._links.store.bulk
         if not runner.share.loaded:
-            await runner.load()
+            async with bulk:
+                await runner.load()
             self._clock_from = time.time() + LEASE_SECONDS + 0.5
         await runner.seek()
         while not self._ending.is_set():
             await runner.log.hold()
             await self._follow_the_end()
-            if runner.checkpoint_due(every, len(self._board.shares)):
-                await runner.checkpoint()
+            if runner.checkpoint_due(every) and not bulk.locked():
+                async with bulk:
+                    await runner.checkpoint()
             self._tended_at = time.monotonic()
             await self._pause(_SWEEP_SECONDS)
-        await runner.checkpoint()
+        async with bulk:
+            await runner.checkpoint()
 
     async def _follow_the_end(self) -> None:
         """Measure the lag, and give the stage the last wall time that it has caught up with."""

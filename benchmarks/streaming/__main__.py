@@ -17,10 +17,11 @@ NewMarket = Callable[..., Market]
 Figures = dict[str, float]
 
 TICKS = 3_000_000
+ROUNDS = 3
 PEERS = {
-    "a per-message Faust agent": ("faust_agent", 100_000),
-    "Quix Streams keeping a last price": ("quix_streams", 600_000),
-    "bare aiokafka": ("aiokafka_fetch", 2_500_000),
+    "bare aiokafka": ("aiokafka_fetch", 2_800_000),
+    "a per-message Faust agent": ("faust_agent", 50_000),
+    "Quix Streams keeping a last price": ("quix_streams", 400_000),
 }
 
 
@@ -33,15 +34,20 @@ def cost(run: throughput.Run) -> str:
 
 
 def peers(new_market: NewMarket, figures: Figures) -> None:
+    """In turns, since a shared machine's speed drifts."""
     market = new_market(1000)
     workers = throughput.start_workers(market, 1)
-    run = throughput.work_through(market, workers, minutes(market))
-    workers[0].kill()
-    figures |= {"cpu": run.per_cpu_second, "wall": run.per_second}
-    print(f"1,000 symbols: {cost(run)}")
-    for label, (name, limit) in PEERS.items():
-        rate = throughput.peer(name, market, limit)
-        print(f"  {label}: {rate:,.0f}; ours is {run.per_cpu_second / rate:.2f}x")
+    runs, rates = [], {label: [] for label in PEERS}
+    for _ in range(ROUNDS):
+        runs.append(throughput.work_through(market, workers, minutes(market)))
+        for label, (name, limit) in PEERS.items():
+            rates[label].append(throughput.peer(name, market, limit))
+    ours = np.array([run.per_cpu_second for run in runs])
+    figures |= {"cpu": np.median(ours), "wall": np.median([run.per_second for run in runs])}
+    print(f"1,000 symbols, median of {ROUNDS}: {cost(runs[np.argsort(ours)[ROUNDS // 2]])}")
+    for label, theirs in rates.items():
+        low, median, high = np.percentile(ours / theirs, [0, 50, 100])
+        print(f"  {label}: {np.median(theirs):,.0f}; ours {median:.2f}x ({low:.2f} to {high:.2f})")
 
 
 def large(new_market: NewMarket, figures: Figures) -> None:

@@ -28,7 +28,7 @@ class Run:
 
 def peer(name: str, market: Market, limit: int) -> float:
     arguments = [name, market.cluster.broker.address, market.topics.name("ticks"), str(limit)]
-    command = [sys.executable, "-m", "benchmarks.streaming.peers", *arguments]
+    command = [sys.executable, "-W", "ignore", "-m", "benchmarks.streaming.peers", *arguments]
     return float(subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=600).stdout)
 
 

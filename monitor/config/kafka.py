@@ -41,7 +41,7 @@ class KafkaSettings(Section):
     repartition: bool = False
     """Regroup ticks by symbol first, for a topic that is not keyed by symbol."""
     snapshot_every: Duration = Field(5.0, ge=0.1)
-    """The shortest time between snapshots. Large ones are spaced to take at most 3% of the time."""
+    """The shortest time between snapshots. Large ones are spaced to 2 MB/s, up to a minute."""
     session_timeout: Duration = Field(15.0, ge=1, le=1800)
     """How long a silent worker keeps its partitions."""
     stall_timeout: Duration = Field(120.0, ge=5)

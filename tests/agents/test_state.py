@@ -30,7 +30,7 @@ def test_a_snapshot_without_its_manifest_leaves_the_one_before_and_its_clocks():
         Clock(1, "old"),
         *snapshot_entries(b"whole", []),
         Clock(7, "new"),
-        *snapshot_entries(BIG, [])[:-1],
+        *list(snapshot_entries(BIG, []))[:-1],
         Claim(),
     )
     found = recover(records, "here")

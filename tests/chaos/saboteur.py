@@ -17,11 +17,10 @@ def die():
 def die_in_a_snapshot():
     append = StateLog._append
 
-    async def without_the_manifest(log, entries):
-        if not isinstance(entries[-1], Manifest):
-            return await append(log, entries)
-        await append(log, entries[:-1])
-        return die()
+    async def without_the_manifest(log, entry):
+        if isinstance(entry, Manifest):
+            die()
+        await append(log, entry)
 
     StateLog._append = without_the_manifest
 
