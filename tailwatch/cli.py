@@ -1,5 +1,6 @@
 """The `tailwatch` command line."""
 
+import errno
 import os
 import sys
 from importlib import import_module
@@ -15,6 +16,8 @@ COMMANDS = {
     "On Kafka": ("init", "check", "run", "feed", "tail"),
     "Studies": ("backtest", "dependence", "stress", "analyze", "allocate"),
 }
+# A write to a file that is already open fails with no file name.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def build_app() -> typer.Typer:
@@ -41,7 +44,7 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"tailwatch: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        if error.filename is None:
+        if error.filename is None and error.errno not in _NO_ROOM:
             raise
-        print(f"tailwatch: {error.filename}: {error.strerror}", file=sys.stderr)
+        print(f"tailwatch: {error.filename or 'cannot write'}: {error.strerror}", file=sys.stderr)
         sys.exit(2)

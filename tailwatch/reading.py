@@ -47,6 +47,16 @@ class ReadFlags:
         )
 
     def open(self, paths: Iterable[Path], settings: "Settings") -> "PriceSource":
+        from monitor.config.section import bar_seconds
         from monitor.market.files.source import open_prices
 
-        return open_prices(paths, settings, self.options())
+        source = open_prices(paths, settings, self.options())
+        shortest = min(source.settings.bars, key=bar_seconds)
+        # Raw ticks are given 1m too, and they can fill shorter bars.
+        if source.bar == "1m" or bar_seconds(shortest) >= bar_seconds(source.bar):
+            return source
+        warning = (
+            f"a file's prices are {source.bar} apart, so its figures for {shortest} bars are"
+            f" really for {source.bar}; give --bar {source.bar}"
+        )
+        return dataclasses.replace(source, notes=(*source.notes, warning))

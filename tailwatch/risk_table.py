@@ -8,6 +8,7 @@ from monitor.engine.series import Series
 from tailwatch.printing import Cell, styled, table
 
 _MOST_ROWS = 60
+_MOST_REASONS = 5
 _STYLES = {"live": "green", "warming": "cyan", "degraded": "yellow"}
 
 
@@ -34,6 +35,18 @@ def book_table(desk: Desk) -> Table | None:
             rows.append([name, last.currency, f"{last.confidence * 100:g}%", *money, limit])
     columns = ["book", "in", "level", "value", "VaR", "ES", "of limit"]
     return table(columns, rows, labels=2) if rows else None
+
+
+def degraded_notes(engine: Engine) -> list[str]:
+    """Why the first few degraded series are so, which the table has no room to say."""
+    notes = [
+        f"{last.symbol} ({last.bar}) is degraded: {last.reason}"
+        for instrument in engine.instruments.values()
+        for series in instrument.series
+        if (last := series.last) and last.status == "degraded"
+    ]
+    rest = len(notes) - _MOST_REASONS
+    return notes[:_MOST_REASONS] + ([f"Other degraded series: {rest}"] if rest > 0 else [])
 
 
 def _level(levels: tuple[float, ...]) -> float:

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from typer import Option
 
 from monitor.errors import TailwatchError
-from tailwatch.options import Config, Files, Json, Report, SettingFlags
+from tailwatch.destinations import check_destination
+from tailwatch.options import Calendar, Config, Files, Json, Report, SettingFlags
 from tailwatch.reading import ReadFlags
 
 
@@ -23,6 +24,7 @@ def allocate(
         Option(help="Seek the most return within this risk per bar: 0.03 is 3% of capital."),
     ] = None,
     bar: Annotated[str | None, Option(help="Bar length, such as 1d; unset, the files'.")] = None,
+    calendar: Calendar = None,
     config: Config = None,
     json: Json = False,
     report: Report = None,
@@ -35,7 +37,8 @@ def allocate(
     from tailwatch import printing
     from tailwatch.studies import allocation
 
-    settings = SettingFlags(config, [bar] if bar else None).load()
+    check_destination("--report", report, files)
+    settings = SettingFlags(config, [bar] if bar else None, calendar).load()
     returns, length, notes = allocation.shared_returns(read.open(files, settings))
     printing.note(*notes)
     found = allocation.allocate(returns, length, measure, confidence, min_return, limit)
@@ -43,7 +46,7 @@ def allocate(
         from monitor.outputs.reports.allocation_report import allocation_page
 
         allocation_page(found, Allocator(returns, measure, confidence).frontier()).write(report)
-        printing.note(f"Wrote {report}.")
+        printing.note(f"Wrote {report}")
     if json:
         printing.print_json(found.record())
         return

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from tailwatch.options import Config, Json, Report, SettingFlags
+from tailwatch.destinations import check_destination
+from tailwatch.options import Calendar, Config, Json, Report, SettingFlags
 from tailwatch.reading import ReadFlags
 
 
@@ -37,6 +38,7 @@ def analyze(
     horizon: Annotated[int, Option(help="Bars ahead for the multi-bar VaR and ES.")] = 10,
     bar: Annotated[str | None, Option(help="Bar length, such as 5m; unset, the file's.")] = None,
     returns: Annotated[str | None, Option(help="log, or absolute for prices below zero.")] = None,
+    calendar: Calendar = None,
     config: Config = None,
     json: Json = False,
     report: Report = None,
@@ -48,10 +50,11 @@ def analyze(
     from tailwatch import printing
     from tailwatch.studies.series import loss_series, return_series
 
+    check_destination("--report", report, [file])
     if losses:
         series = loss_series(file, read.options())
     else:
-        settings = SettingFlags(config, [bar] if bar else None, returns=returns).load()
+        settings = SettingFlags(config, [bar] if bar else None, calendar, returns=returns).load()
         series = return_series(read.open([file], settings), symbol)
     printing.note(*series.notes)
     with series.explaining(threshold, filtered=filter is not None):
@@ -69,7 +72,7 @@ def analyze(
         from monitor.outputs.reports.analysis.report import analysis_page
 
         analysis_page(subject).write(report)
-        printing.note(f"Wrote {report}.")
+        printing.note(f"Wrote {report}")
     if json:
         printing.print_json(subject.record())
         return

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from monitor.errors import TailwatchError
+from tailwatch.destinations import check_destination
 from tailwatch.options import Files, Json, Report, SettingFlags
 from tailwatch.reading import ReadFlags
 
@@ -47,10 +47,7 @@ def backtest(
     settings = flags.load()
     # Mistakes are refused before the long work, not after it.
     with_models(settings, models)
-    if report and (report.is_dir() or not report.parent.is_dir()):
-        raise TailwatchError(f"cannot write {report}; give --report a file in a folder that exists")
-    if report and report.resolve() in [file.resolve() for file in files]:
-        raise TailwatchError(f"{report} is one of the price files; give --report another name")
+    check_destination("--report", report, files)
     source = reading.open(files, settings)
     note(*source.notes)
     first, last = (moment.date() if moment else None for moment in (start, end))

@@ -4,13 +4,14 @@ from typing import Annotated
 
 from typer import Option
 
-from tailwatch.options import Brokers, Model, SettingFlags
+from tailwatch.options import Brokers, History, Model, SettingFlags
 
 
 def check(
     flags: SettingFlags,
     brokers: Brokers = None,
     model: Model = None,
+    history: History = None,
     offline: Annotated[bool, Option("--offline", help="Do not connect to Kafka.")] = False,
 ) -> None:
     """Validate the configuration, read its history files, and test its connection."""
@@ -19,12 +20,12 @@ def check(
     from tailwatch.preparing import prepare
     from tailwatch.printing import print_table, say
 
-    settings = flags.load(brokers=brokers, model=model)
-    history = prepare(settings)
+    settings = flags.load(brokers=brokers, model=model, history=history)
+    past = prepare(settings)
     client_options(settings)
     say(
         f"The settings are valid: {settings.model} on {', '.join(settings.bars)} bars. Symbols "
-        f"with history: {len(history)}. Groups: {len(settings.groups)}. "
+        f"with history: {len(past)}. Groups: {len(settings.groups)}. "
         f"Books: {len(settings.books)}."
     )
     if offline:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from tailwatch.destinations import check_destination
 from tailwatch.options import Files, Json, Report
 from tailwatch.reading import ReadFlags
 from tailwatch.studies.flags import Lags, ReturnFlags, by_symbol
@@ -31,6 +32,7 @@ def dependence(
     from monitor.stats.dependence.survey import study_dependence
     from tailwatch import printing
 
+    check_destination("--report", report, files)
     lags = by_symbol(lag, "--lag")
     returns = settings.read(files, reading)
     printing.note(*returns.notes)

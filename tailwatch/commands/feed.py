@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from monitor.errors import TailwatchError
-from tailwatch.options import Brokers, Config, SettingFlags
+from tailwatch.options import Brokers, Calendar, Config, SettingFlags
 from tailwatch.reading import ReadFlags
 
 _BATCH = 20_000
@@ -18,7 +18,7 @@ def feed(
     files: Annotated[list[Path] | None, Argument(help="Price files.", metavar="FILE...")] = None,
     brokers: Brokers = None,
     config: Config = None,
-    calendar: Annotated[str | None, Option(help="The exchange, for times without a zone.")] = None,
+    calendar: Calendar = None,
     demo: Annotated[bool, Option("--demo", help="Instead of files, endless live 1s bars.")] = False,
 ) -> None:
     """Put the prices of files on the ticks topic, oldest first."""

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from tailwatch.options import Files, SettingFlags
+from tailwatch.options import Files, Model, SettingFlags
 from tailwatch.reading import ReadFlags
 
 if TYPE_CHECKING:
@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from monitor.market.ticks import Tick
 
 
-def prices(files: Files, reading: ReadFlags, flags: SettingFlags) -> None:
+def prices(files: Files, reading: ReadFlags, flags: SettingFlags, model: Model = None) -> None:
     """Print price files as they were understood: CSV of symbol, ts and price, oldest first."""
     from monitor.market.files.notes import counted
     from monitor.market.files.writing import write_csv
 
-    source = reading.open(files, flags.load())
+    source = reading.open(files, flags.load(model=model))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # Whatever the locale, as it is a file's content.
     notes = list(source.notes)

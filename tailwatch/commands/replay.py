@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Option
 
-from monitor.errors import TailwatchError
+from tailwatch.destinations import check_destination
 from tailwatch.options import Files, History, Model, SettingFlags
 from tailwatch.reading import ReadFlags
 
@@ -38,18 +38,13 @@ def replay(
     from tailwatch.printing import note, progress
 
     settings = flags.load(model=model, history=history)
-    if (
-        out
-        and out.exists()
-        and any(f.exists() and out.samefile(f) for f in (*files, *settings.history))
-    ):
-        raise TailwatchError(f"--out would overwrite the input {out}; choose another name")
+    piped = out == Path("-")
+    check_destination("--out", None if piped else out, (*files, *settings.history))
     source = reading.open(files, settings)
     run = Replay(source.settings, prepare(source.settings))
     counts: Counter[str] = Counter()
     rejections: dict[str, Rejected] = {}
     with ExitStack() as stack:
-        piped = out == Path("-")
         sink = sys.stdout.buffer if piped else out and stack.enter_context(out.open("wb"))
         advance = stack.enter_context(progress("Replaying", source.count))
         for event in run.run(_counted(source.ticks(), advance), time.time()):
@@ -76,16 +71,21 @@ def _counted(items: Iterable[_Item], advance: Callable[[float], None]) -> Iterat
 def _summarise(run: "Replay", ticks: int, counts: Counter[str]) -> None:
     from rich.console import Console
 
+    from monitor.market.files.notes import counted
     from tailwatch.printing import note, say
-    from tailwatch.risk_table import book_table, risk_table
+    from tailwatch.risk_table import book_table, degraded_notes, risk_table
 
     if outside := sum(each.outside_hours for each in run.engine.instruments.values()):
         note(f"Left out {outside:,} ticks outside trading hours.")
     if counts["calendar_needed alert"]:
         note("These prices pause each night. Give --calendar, such as XNYS, to get holidays right.")
     if not counts["forecast"]:
-        note("There is no forecast yet: the first needs about 30 bars. Try a shorter --bar.")
+        note(
+            "There is no forecast yet: the first needs about 30 bars. "
+            "Give a longer history, or for intraday prices a shorter --bar."
+        )
+    note(*degraded_notes(run.engine))
     for grid in filter(None, (risk_table(run.engine), book_table(run.desk))):
         Console().print(grid, "")
     made = ", ".join(f"{name} {count:,}" for name, count in sorted(counts.items()))
-    say(f"{ticks:,} ticks. Events: {made or 'none'}.")
+    say(f"{counted(ticks, 'tick')}. Events: {made or 'none'}.")

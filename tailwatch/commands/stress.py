@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from tailwatch.destinations import check_destination
 from tailwatch.options import Files, Json, Report
 from tailwatch.reading import ReadFlags
 from tailwatch.studies.flags import Lags, ReturnFlags, by_symbol
@@ -54,6 +55,7 @@ def stress(
     from monitor.stats.dependence.stress import study_stress
     from tailwatch import printing
 
+    check_destination("--report", report, files)
     scenario = Scenario(
         driver=driver,
         probability=probability,

@@ -57,7 +57,7 @@ def test_rejected_prices_are_reported_with_the_mend(cli):
         (["ACME.csv", "--calendar", "NYSEE"], "did you mean 'NYSE'"),
         (["ACME.csv", "--window", "3"], "window"),
         (["ACME.csv", "--out", "ACME.csv"], "would overwrite"),
-        (["ACME.csv", "--out", "nowhere/events"], "nowhere/events: No such file"),
+        (["ACME.csv", "--out", "nowhere/events"], "a folder that exists"),
         (["ACME.csv", "--config", "none.toml"], "tailwatch init"),
     ],
 )

@@ -1,0 +1,87 @@
+"""What a newcomer gets wrong, whatever the command."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.support.simulate import garch_prices
+
+WRITERS = [
+    ("replay", "a.csv", "--out"),
+    ("backtest", "a.csv", "--report"),
+    ("analyze", "a.csv", "--report"),
+    ("dependence", "a.csv", "b.csv", "--report"),
+    ("stress", "a.csv", "b.csv", "--report"),
+    ("allocate", "a.csv", "b.csv", "--report"),
+]
+
+
+def write(name, prices, start="2020-01-01", step="B"):
+    times = pd.date_range(start, periods=len(prices), freq=step, name="time")
+    pd.Series(prices, index=times, name="close").to_csv(name)
+
+
+@pytest.fixture(autouse=True)
+def closes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write("a.csv", garch_prices(300, 1))
+    write("b.csv", garch_prices(300, 2))
+
+
+@pytest.mark.parametrize("command", WRITERS, ids=lambda command: command[0])
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("a.csv", "would overwrite"),
+        ("link.html", "would overwrite"),
+        ("nowhere/out.html", "a folder that exists"),
+        (".", "a folder that exists"),
+    ],
+)
+def test_a_bad_destination_is_refused_and_the_prices_are_kept(cli, command, name, message):
+    before = Path("a.csv").read_bytes()
+    Path("link.html").hardlink_to("a.csv")
+    outcome = cli(*command, name)
+    assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+    assert Path("a.csv").read_bytes() == before
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no /dev/full")
+def test_a_full_disk_is_one_message(cli):
+    outcome = cli("replay", "a.csv", "--out", "/dev/full")
+    assert (outcome.code, outcome.err) == (2, "tailwatch: cannot write: No space left on device\n")
+
+
+def test_a_bar_shorter_than_the_spacing_gets_a_warning(cli):
+    assert "really for 1d; give --bar 1d" in cli("replay", "a.csv", "--bar", "5m").err
+    assert "really" not in cli("replay", "a.csv", "--bar", "1d").err
+
+
+def test_replay_says_why_a_series_is_degraded(cli):
+    write("flat.csv", [100.0] * 300)
+    said = cli("replay", "flat.csv", "a.csv").err
+    assert said.startswith("flat (1d) is degraded: ")
+    assert said.count("\n") == 1
+
+
+def test_replay_of_one_row_asks_for_more_history(cli):
+    write("one.csv", [100.0])
+    outcome = cli("replay", "one.csv")
+    assert "longer history" in outcome.err
+    assert "1 tick." in outcome.out
+
+
+@pytest.mark.parametrize("command", [("analyze", "c.csv"), ("allocate", "c.csv", "d.csv")])
+def test_a_study_takes_the_zone_from_the_calendar(cli, command):
+    for seed, name in enumerate(("c.csv", "d.csv")):
+        write(name, garch_prices(390, seed), "2024-03-05 09:30", "min")
+    outcome = cli(*command, "--calendar", "XNYS")
+    assert outcome.code == 0
+    assert "America/New_York" in outcome.err
+
+
+def test_check_and_prices_take_the_flags_of_a_run(cli):
+    assert "history: 1." in " ".join(cli("check", "--offline", "--history", "a.csv").out.split())
+    assert cli("prices", "a.csv", "--model", "garch-t").out == cli("prices", "a.csv").out
