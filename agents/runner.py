@@ -1,18 +1,20 @@
 """One partition's stage, kept safe: resume, handle, clock, checkpoint."""
 
 import asyncio
+import itertools
 import logging
 import time
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
 
 import msgspec
 
 from agents import worker_alerts
-from agents.faust_adapter import Batch, Partition, Record, Streams
+from agents.adapter.batches import Batch, Partition, Record
+from agents.adapter.streams import Streams
 from agents.outbox import Message, Outbox
 from agents.stages.stage import Context, Output, Stage
 from agents.state_format import Clock
@@ -26,13 +28,16 @@ log = logging.getLogger(__name__)
 _SNAPSHOT_BYTES_A_SECOND = 2e6
 _LONGEST_SPACING = 60.0
 _LONGEST_TURN = 0.005
+_SLOW_STEP = 0.1
 _OFFSET = attrgetter("offset")
 
 
 class Snapshot(msgspec.Struct):
     """A partition's state, and the offset of the first record that it does not reflect."""
 
+    topic_id: str
     offset: int
+    restarts: int
     pages: list[Alert]
     pieces: list[msgspec.Raw]
 
@@ -44,6 +49,8 @@ class Links:
     streams: Streams
     outbox: Outbox
     store: StateStore
+    # Called after a slow step, such as a warm-up: those who waited for it have not stalled.
+    excuse: Callable[[], None]
 
 
 class Runner:
@@ -61,6 +68,7 @@ class Runner:
         state_topic = context.topics.name(f"state.{name}")
         self.log = StateLog(links.store, Partition(state_topic, partition.partition))
         self.offset = 0
+        self._topic_id = context.topics.ids[partition.topic]
         self.progress_at = time.monotonic()
         self._board, self._links = context.board, links
         self._clocks: deque[Clock] = deque()  # Recovered inputs whose offset is still ahead.
@@ -70,13 +78,14 @@ class Runner:
 
     async def load(self) -> None:
         """Take the partition over from its snapshot, never from the committed offset."""
-        found = await self.log.claim()
+        found, same_topic = await self.log.claim(), True
         if found.snapshot is None:
             self.offset = await self._links.store.earliest(self.partition)
             self._unsaved = True
         else:
             snapshot = msgspec.msgpack.decode(found.snapshot, type=Snapshot)
             self.offset, self.share.snapshot_bytes = snapshot.offset, len(found.snapshot)
+            self.stage.restarts, same_topic = snapshot.restarts, snapshot.topic_id == self._topic_id
             for page in snapshot.pages:
                 self.share.note(page)
             for piece in snapshot.pieces:
@@ -87,6 +96,9 @@ class Runner:
             self._emit(
                 [worker_alerts.snapshot_damaged(*self.log.partition, found.damaged_at, time.time())]
             )
+        if not same_topic:
+            await self._start_again(made_anew=True)
+            await self.checkpoint()  # Clock inputs from here on count in the new topic's offsets.
         await self._apply_recovered_clocks()
         self.share.loaded = True
         log.info("%s[%d] resumes at offset %d", *self.partition, self.offset)
@@ -95,16 +107,21 @@ class Runner:
         async with self._stepping:
             await self._links.streams.seek(self.partition, self.offset)
 
-    async def handle(self, batch: Batch) -> None:
-        async with self._stepping:
-            if batch.first > self.offset:  # Faust dropped a batch, as it does in a rebalance.
-                return await self._links.streams.seek(self.partition, self.offset)
-            await self.log.hold()
-            if batch.lost and batch.first == self.offset:
-                return await self._skip_lost()
-            for records in batch.steps():
-                await self._handle_until(records[-1].offset + 1, records)
-            await self._handle_until(batch.next, [])
+    async def handle(self, batch: Batch, stop: asyncio.Event) -> None:
+        if batch.first > self.offset:  # Faust dropped a batch, as it does in a rebalance.
+            return await self.seek()
+        await self.log.hold()
+        if batch.lost and batch.first == self.offset:
+            async with self._stepping:
+                await self._start_again(made_anew=False)
+            return await self.seek()
+        # The lock is let go between steps, so that a slow batch cannot keep a checkpoint out.
+        for records in itertools.chain(batch.steps(), [[]]):
+            async with self._stepping:
+                if not stop.is_set():
+                    await self._handle_until(
+                        records[-1].offset + 1 if records else batch.next, records
+                    )
         return None
 
     async def tick(self, now: float) -> None:
@@ -158,7 +175,13 @@ class Runner:
             pieces.append(msgspec.Raw(msgspec.msgpack.encode(piece)))
             await asyncio.sleep(0)
         return msgspec.msgpack.encode(
-            Snapshot(self.offset, list(self.share.pages.values()), pieces)
+            Snapshot(
+                self._topic_id,
+                self.offset,
+                self.stage.restarts,
+                list(self.share.pages.values()),
+                pieces,
+            )
         )
 
     async def _apply_recovered_clocks(self) -> None:
@@ -166,24 +189,29 @@ class Runner:
             await self._run(self.stage.apply(self._clocks.popleft().input))
             self._unsaved = True
 
-    async def _skip_lost(self) -> None:
+    async def _start_again(self, made_anew: bool) -> None:
+        """The next record is gone: say so, and go on from the oldest there is."""
         earliest = await self._links.store.earliest(self.partition)
-        self._emit([worker_alerts.data_loss(*self.partition, self.offset, earliest, time.time())])
-        if earliest < self.offset:
-            self._clocks.clear()
+        wanted = None if made_anew or earliest < self.offset else self.offset
+        self._emit([worker_alerts.data_loss(*self.partition, wanted, earliest, time.time())])
+        while self._clocks:  # Their results may be out already.
+            await self._run(self.stage.apply(self._clocks.popleft().input))
+        self.stage.restarts += wanted is None
         self.offset, self._unsaved = earliest, True
-        await self._apply_recovered_clocks()
-        await self._links.streams.seek(self.partition, earliest)
 
     async def _run(self, steps: Iterator[Output]) -> None:
         while True:
+            now = time.monotonic()
             output = (
                 await asyncio.to_thread(next, steps, None) if self.stage.slow else next(steps, None)
             )
             if output is None:
                 return
             self._emit(output)
-            now = self.progress_at = time.monotonic()
+            started, now = now, time.monotonic()
+            self.progress_at = now
+            if now - started > _SLOW_STEP:
+                self._links.excuse()
             if output or now - self._paused_at > _LONGEST_TURN:
                 self._paused_at = now
                 await asyncio.sleep(0)

@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from agents.faust_adapter import Record
+from agents.adapter.batches import Record
 from monitor.errors import TailwatchError
 
 VERSION = 1

@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from agents import state_format
-from agents.faust_adapter import Partition, Record
+from agents.adapter.batches import Partition, Record
 from agents.outbox import WriteFailed
 from agents.state_format import Claim, Clock, Entry, Recovered
 from monitor.errors import TailwatchError

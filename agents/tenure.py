@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import Callable
 
-from agents.faust_adapter import Batch, End
+from agents.adapter.batches import Batch, End
 from agents.runner import Links, Runner
 from agents.state_log import LEASE_SECONDS, Fenced
 from monitor.outputs.board import Board
@@ -35,9 +35,13 @@ class Tenure:
 
     def begin(self) -> None:
         self._ending.clear()
-        self._tended_at = self.runner.progress_at = time.monotonic()
-        self._last_end = self._goal = None
+        self.excuse()
+        self._goal = None
         self.task = asyncio.create_task(self._run())
+
+    def excuse(self) -> None:
+        """Count a stall only from now."""
+        self._tended_at = self.runner.progress_at = time.monotonic()
 
     async def end(self, timeout: float) -> bool:
         """Stop after a last checkpoint. False if that did not happen in time."""
@@ -51,7 +55,7 @@ class Tenure:
     async def handle(self, batch: Batch) -> None:
         if self.runner.share.loaded and not self._ending.is_set():
             with contextlib.suppress(Fenced):  # The next sweep sees it too.
-                await self.runner.handle(batch)
+                await self.runner.handle(batch, self._ending)
 
     def stalled_for(self) -> float:
         """Seconds without progress. Raises what stopped the partition, if anything has."""
@@ -79,7 +83,11 @@ class Tenure:
         if not runner.share.loaded:
             async with bulk:
                 await runner.load()
-            self._clock_from = time.time() + LEASE_SECONDS + 0.5
+            # The last owner may have died of an outage, and in any case its lease must run out.
+            resumed = runner.share.snapshot_bytes > 0
+            self._clock_from = time.time() + (
+                _AFTER_OUTAGE_SECONDS if resumed else LEASE_SECONDS + 1
+            )
         await runner.seek()
         while not self._ending.is_set():
             await runner.log.hold()

@@ -18,7 +18,6 @@ _STATE_CONFIG = {
     "segment.bytes": str(128 << 20),
     "delete.retention.ms": "3600000",
 }
-_CONFIGS = {"positions": {"cleanup.policy": "compact"}}
 
 
 def topic_name(kafka: KafkaSettings, role: str) -> str:
@@ -45,10 +44,11 @@ def worker_roles(settings: Settings) -> list[str]:
 
 @dataclass(frozen=True)
 class Topics:
-    """The number of partitions of each role's topic."""
+    """By role, the number of partitions; by name, the id that a topic made anew would not have."""
 
     kafka: KafkaSettings
     partitions: dict[str, int]
+    ids: dict[str, str]
 
     def name(self, role: str) -> str:
         return topic_name(self.kafka, role)
@@ -71,10 +71,13 @@ def ensure_topics(settings: Settings, only: str | None = None) -> Topics:
     stages = {} if only else inputs(settings)
     roles = {only} if only else {*ROLES, *stages.values()}
     with admin_client(settings) as admin:
-        counts = _ensure(admin, kafka, dict.fromkeys(roles, kafka.partitions))
-        counts |= _ensure(admin, kafka, {f"state.{s}": counts[role] for s, role in stages.items()})
+        counts = _ensure(admin, settings, dict.fromkeys(roles, kafka.partitions))
+        counts |= _ensure(
+            admin, settings, {f"state.{s}": counts[role] for s, role in stages.items()}
+        )
+        described = admin.describe_topics([topic_name(kafka, role) for role in roles])
     check_partition_counts(settings, counts)
-    return Topics(kafka, counts)
+    return Topics(kafka, counts, {topic["name"]: str(topic.get("topic_id")) for topic in described})
 
 
 def check_partition_counts(settings: Settings, counts: dict[str, int]) -> None:
@@ -99,15 +102,27 @@ def existing(admin: Any, kafka: KafkaSettings, roles: list[str]) -> dict[str, in
     return {wanted[topic["name"]]: len(topic["partitions"]) for topic in found}
 
 
-def _ensure(admin: Any, kafka: KafkaSettings, wanted: dict[str, int]) -> dict[str, int]:
+def _config(settings: Settings, role: str) -> dict[str, str]:
+    if role.startswith("state."):
+        return _STATE_CONFIG
+    if role == "positions":
+        return {"cleanup.policy": "compact"}
+    # The broker's stamp shows up a sender whose clock is fast, unless the sender's own is needed.
+    if role == "ticks" and not settings.kafka.repartition and settings.feed.time != "@record":
+        return {"message.timestamp.type": "LogAppendTime"}
+    return {}
+
+
+def _ensure(admin: Any, settings: Settings, wanted: dict[str, int]) -> dict[str, int]:
     from kafka.errors import TopicAlreadyExistsError, for_code
 
+    kafka = settings.kafka
     counts = existing(admin, kafka, list(wanted))
     missing = {
         topic_name(kafka, role): {
             "num_partitions": partitions,
             "replication_factor": kafka.replication or -1,
-            "configs": _STATE_CONFIG if role.startswith("state.") else _CONFIGS.get(role, {}),
+            "configs": _config(settings, role),
         }
         for role, partitions in wanted.items()
         if role not in counts

@@ -11,8 +11,9 @@ from functools import partial
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
+from agents.adapter.batches import Batch, Partition
+from agents.adapter.streams import Streams
 from agents.connection import client_options
-from agents.faust_adapter import Batch, Partition, Streams
 from agents.outbox import Outbox, WriteFailed
 from agents.runner import Links, Runner
 from agents.stages.books import Books
@@ -73,6 +74,7 @@ class Worker:
             ),
             Outbox(self._producers[0], topics),
             StateStore(self._producers[1], options),
+            self._excuse,
         )
         for topic in self._stages:
             self._links.streams.add_agent(topic, self._handle)
@@ -151,6 +153,10 @@ class Worker:
             f"{topic}[{number}] has made no progress": tenure.stalled_for()
             for (topic, number), tenure in self._tenures.items()
         }
+
+    def _excuse(self) -> None:
+        for tenure in self._tenures.values():
+            tenure.excuse()
 
     async def _handle(self, batch: Batch) -> None:
         if tenure := self._tenures.get(batch.partition):

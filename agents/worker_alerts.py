@@ -17,11 +17,11 @@ def _alert(kind: str, key: str, now: float, message: str) -> Alert:
     )
 
 
-def data_loss(topic: str, partition: int, wanted: int, earliest: int, now: float) -> Alert:
+def data_loss(topic: str, partition: int, wanted: int | None, earliest: int, now: float) -> Alert:
     cause = (
         f"Kafka deleted offsets {wanted} to {earliest - 1} before they were read"
-        if wanted < earliest
-        else f"offset {wanted} is past its end, so it was truncated or made anew"
+        if wanted is not None
+        else "it was truncated, made anew or changed for another, so what was unread is gone"
     )
     message = f"Partition {partition} of {topic}: {cause}. Reading goes on from {earliest}."
     return _alert("data_loss", f"{topic}:{partition}", now, message)

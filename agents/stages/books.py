@@ -5,9 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from agents.faust_adapter import Record
+from agents.adapter.batches import Record
 from agents.stages import members
-from agents.stages.instruments import refused
 from agents.stages.stage import Context, Output, Stage
 from monitor.engine.books.desk import Desk, routes
 from monitor.events import Event
@@ -69,7 +68,7 @@ class Books(Stage):
             message = members.decode(record.value or b"")
         except (ValueError, RecursionError) as error:
             refusal = Refusal("malformed", f"only Tailwatch may write to this topic: {error}")
-            return [refused(self.share, record, 0, refusal, alone=True)]
+            return [self.refused(record, 0, refusal, alone=True)]
         if isinstance(message, members.MemberBar):
             return self._desk.bar(message.forecast, message.past)
         if isinstance(message, members.Reached):

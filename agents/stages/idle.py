@@ -1,6 +1,7 @@
 """When the wall clock may move an idle instrument's event time on."""
 
 import math
+from collections.abc import Iterable
 
 from monitor.engine.instrument import Instrument
 
@@ -11,18 +12,37 @@ _HISTORY_PAUSE = 5.0
 _SLACK = 1.0
 
 
-def event_time(instrument: Instrument, now: float) -> float | None:
-    """The time to advance the instrument to, if that would close a bar or raise an alert.
+class IdleClock:
+    """Each symbol's event time runs on from its newest tick, by this worker's own clock.
 
-    Its clock runs on from its last tick, so a feed that is always 15 minutes late loses nothing,
-    and no other symbol's clock matters.
+    So a feed that is always 15 minutes late loses nothing, and no producer's clock matters.
     """
-    idle = now - instrument.received
-    if idle < _SLACK:
-        return None
+
+    def __init__(self) -> None:
+        # By symbol, its newest tick's time, and the wall time at which that was first seen.
+        self.seen: dict[str, tuple[float, float]] = {}
+
+    def due(
+        self, instruments: Iterable[Instrument], passed: float, now: float
+    ) -> list[tuple[str, float]]:
+        """The times to advance to, where that would close a bar or raise an alert.
+
+        Every tick that arrived before `passed` has been handled.
+        """
+        found = []
+        for instrument in instruments:
+            newest, since = self.seen.get(instrument.symbol, (math.nan, now))
+            if newest != instrument.newest:
+                self.seen[instrument.symbol] = instrument.newest, now
+            elif passed - since > _SLACK and (ts := _reached(instrument, passed - since, passed)):
+                found.append((instrument.symbol, ts))
+        return found
+
+
+def _reached(instrument: Instrument, idle: float, now: float) -> float | None:
     closes_at = instrument.closes_at()
     if instrument.received - instrument.newest > _LONGEST_DELAY:
         return closes_at if idle > _HISTORY_PAUSE and closes_at <= now else None
     reached = instrument.newest + idle - _SLACK
     quiet_at = instrument.quiet_at() if idle > instrument.patience() else math.inf
-    return reached if reached >= min(closes_at, quiet_at) else None
+    return reached if reached >= min(closes_at, quiet_at) > -math.inf else None

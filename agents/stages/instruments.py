@@ -5,13 +5,12 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from agents.faust_adapter import Record
+from agents.adapter.batches import Record
 from agents.outbox import Message
-from agents.stages import idle
+from agents.stages.idle import IdleClock
 from agents.stages.members import MemberBar, Reached, unit_partitions
 from agents.stages.stage import Context, Output, Stage
 from agents.worker_alerts import not_keyed
-from monitor.engine.admission import rejected
 from monitor.engine.engine import Arrival, Engine
 from monitor.events import Event, Forecast
 from monitor.market.feeds.decoder import TickDecoder
@@ -33,6 +32,7 @@ class Instruments(Stage):
         self._decoder = TickDecoder(self.settings.feed)
         self._books = unit_partitions(self.settings, context.topics)
         self._cold = set(context.history)
+        self._idle = IdleClock()
         self._reported = 0.0
         self._without_ticks = 0
 
@@ -63,8 +63,7 @@ class Instruments(Stage):
         yield self._with_books(self.engine.consume(arrivals[start:]))
 
     def due(self, now: float) -> Any:
-        instruments = self.engine.instruments.values()
-        times = [[i.symbol, ts] for i in instruments if (ts := idle.event_time(i, now)) is not None]
+        times = self._idle.due(self.engine.instruments.values(), now, time.time())
         return times[:5000] or None  # It must fit in a message; the rest are due next time.
 
     def apply(self, clock: Any) -> Iterator[Output]:
@@ -84,10 +83,13 @@ class Instruments(Stage):
     def state(self) -> Iterator[Any]:
         symbols = list(self.engine.instruments)
         for start in range(0, len(symbols), _SYMBOLS_A_STEP):
-            yield self.engine.state(symbols[start : start + _SYMBOLS_A_STEP])
+            step = symbols[start : start + _SYMBOLS_A_STEP]
+            seen = {symbol: self._idle.seen[symbol] for symbol in step if symbol in self._idle.seen}
+            yield self.engine.state(step) | {"seen": seen}
 
     def restore(self, piece: Any) -> None:
         self.engine.restore(piece)
+        self._idle.seen |= piece["seen"]
 
     def _decode(self, records: Sequence[Record]) -> Iterator[Output]:
         decode = self._decoder.decode
@@ -100,7 +102,7 @@ class Instruments(Stage):
                 continue
             for index, item in enumerate(items):
                 if isinstance(item, Refusal):
-                    yield [refused(self.share, record, index, item, alone=len(items) == 1)]
+                    yield [self.refused(record, index, item, alone=len(items) == 1)]
                 elif isinstance(item, Split):
                     yield from self.consume(arrivals)
                     arrivals = []
@@ -154,10 +156,3 @@ class Instruments(Stage):
     def _has_ticks(self, record: Record) -> bool:
         items = self._decoder.decode(record.value, record.key, record.timestamp / 1000)
         return any(type(item) is tuple for item in items)
-
-
-def refused(share: Share, record: Record, index: int, refusal: Refusal, alone: bool) -> Event:
-    """The event for the `index`th item of a record that could not be decoded."""
-    key = f"{share.stage}:{share.partition}:{record.offset}:{index}"
-    # Quoting a long array once for each bad tick in it would multiply a flood.
-    return rejected(key, refusal, record.value, refusal.symbol, brief=not alone and index > 0)

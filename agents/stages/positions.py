@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from agents.faust_adapter import Record
+from agents.adapter.batches import Record
 from agents.outbox import Message
-from agents.stages.instruments import refused
 from agents.stages.members import MemberPosition, partition_of
 from agents.stages.stage import Output, Stage
 from monitor.engine.books.positions import decode_position
@@ -16,8 +15,10 @@ class Positions(Stage):
         for record in records:
             change = decode_position(record.key, record.value, record.timestamp / 1000)
             if isinstance(change, Refusal):
-                yield [refused(self.share, record, 0, change, alone=True)]
+                yield [self.refused(record, 0, change, alone=True)]
                 continue
-            message = MemberPosition(change=change, source=(self.share.partition, record.offset))
+            message = MemberPosition(
+                change=change, source=(self.share.partition, self.position(record))
+            )
             partition = partition_of(f"book:{change.book}", self.context.topics)
             yield [Message("members", partition, message.encode())]

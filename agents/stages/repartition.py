@@ -13,9 +13,9 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from agents.faust_adapter import Record
+from agents.adapter.batches import Record
 from agents.outbox import Message
-from agents.stages.instruments import Instruments, refused
+from agents.stages.instruments import Instruments
 from agents.stages.stage import Context, Output, Stage
 from monitor.engine.engine import Arrival
 from monitor.market.feeds.decoder import TickDecoder
@@ -53,14 +53,23 @@ class Repartition(Stage):
             decoded = self._decoder.decode(record.value, record.key, received)
             for index, item in enumerate(decoded):
                 if isinstance(item, Refusal):
-                    yield [refused(self.share, record, index, item, alone=len(decoded) == 1)]
+                    yield [self.refused(record, index, item, alone=len(decoded) == 1)]
                     continue
                 split = isinstance(item, Split)
                 symbol, ts, value = (
                     (item.symbol, item.ts, item.ratio) if isinstance(item, Split) else item
                 )
                 items.append(
-                    (received, ts, self.share.partition, record.offset, index, symbol, value, split)
+                    (
+                        received,
+                        ts,
+                        self.share.partition,
+                        self.position(record),
+                        index,
+                        symbol,
+                        value,
+                        split,
+                    )
                 )
                 if len(items) == _ITEMS_A_MESSAGE:
                     yield self._messages(items, received)
@@ -99,7 +108,7 @@ class MergedInstruments(Instruments):
                 message = _decode(record.value or b"")
             except ValueError as error:
                 refusal = Refusal("malformed", f"only Tailwatch may write to this topic: {error}")
-                yield [refused(self.share, record, 0, refusal, alone=True)]
+                yield [self.refused(record, 0, refusal, alone=True)]
                 continue
             source = message.source
             for item in message.items:

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from agents.faust_adapter import Record
+from agents.adapter.batches import Record
 from agents.outbox import Message
 from agents.topics import Topics
+from monitor.engine.admission import rejected
 from monitor.engine.warmup import History
 from monitor.events import Event
+from monitor.market.ticks import Refusal
 from monitor.outputs.board import Board, Share
 
 Output = Sequence[Event | Message]
@@ -32,6 +34,17 @@ class Stage:
     def __init__(self, context: Context, share: Share) -> None:
         self.context, self.share = context, share
         self.settings = context.board.settings
+        self.restarts = 0  # Times that the input's offsets have begun again.
+
+    def position(self, record: Record) -> int:
+        """A number that rises with each record, even if the topic is made anew."""
+        return (self.restarts << 48) + record.offset
+
+    def refused(self, record: Record, index: int, refusal: Refusal, alone: bool) -> Event:
+        """The event for the `index`th item of a record that could not be decoded."""
+        key = f"{self.share.stage}:{self.share.partition}:{self.position(record)}:{index}"
+        # Quoting a long array once for each bad tick in it would multiply a flood.
+        return rejected(key, refusal, record.value, refusal.symbol, brief=not alone and index > 0)
 
     def handle(self, records: Sequence[Record]) -> Iterator[Output]:
         """The output, in steps short enough to let other work in between."""

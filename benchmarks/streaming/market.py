@@ -9,8 +9,8 @@ import msgspec
 import numpy as np
 from aiokafka import AIOKafkaProducer
 
+from agents.adapter.batches import Partition
 from agents.connection import client_options
-from agents.faust_adapter import Partition
 from agents.runner import Snapshot
 from agents.state_log import StateLog, StateStore
 from monitor.engine.engine import Engine
@@ -90,14 +90,18 @@ class Market:
         engine.flush()
         states = list(engine.state()["instruments"].values())
         options = client_options(self.cluster.settings)
+        topic_id = self.topics.ids[self.topics.name("ticks")]
         async with AIOKafkaProducer(**options, enable_idempotence=True) as producer:
             store = StateStore(producer, options)
             await store.start()
             for partition in set(self.partitions):
                 own = [n for n, at in enumerate(self.partitions) if at == partition]
-                pieces = ({"instruments": {self.symbols[n]: states[n % _PROTOTYPES]}} for n in own)
+                pieces = (
+                    {"instruments": {self.symbols[n]: states[n % _PROTOTYPES]}, "seen": {}}
+                    for n in own
+                )
                 raw = [msgspec.Raw(msgspec.msgpack.encode(piece)) for piece in pieces]
                 log = StateLog(store, Partition(self.topics.name("state.instruments"), partition))
                 await log.claim()
-                await log.write_snapshot(msgspec.msgpack.encode(Snapshot(0, [], raw)))
+                await log.write_snapshot(msgspec.msgpack.encode(Snapshot(topic_id, 0, 0, [], raw)))
             await store.stop()

@@ -33,7 +33,7 @@ def _alert(
 def crossed(
     symbol: str,
     bar: str,
-    end: float,
+    end: str,
     tick: tuple[float, float],
     crossing: Crossing,
     confidence: float,
@@ -59,7 +59,7 @@ def crossed(
         severity,
         symbol,
         ts,
-        f"{bar}:{iso(end)}:{crossing.side}:{confidence}",
+        f"{bar}:{end}:{crossing.side}:{confidence}",
         message,
         bar=bar,
         side=crossing.side,

@@ -100,8 +100,11 @@ class Engine:
         tick = (ts, price, message)
         if instrument.latest == -math.inf and symbol in self._history:
             _guarded(instrument, tick, out, self._warm_up, instrument, ts)
-        instrument.received = received
-        return _guarded(instrument, tick, out, instrument.tick, *tick)
+        newest = instrument.newest
+        _guarded(instrument, tick, out, instrument.tick, *tick)
+        if instrument.newest != newest:
+            instrument.received = received
+        return None
 
     def _warm_up(self, instrument: Instrument, now: float, out: list[Event]) -> None:
         self.past += warm_up(instrument, *self._history[instrument.symbol], now)

@@ -1,7 +1,6 @@
 """One instrument: puts its ticks in event-time order and hands them to its series."""
 
 import math
-from datetime import UTC, datetime
 from typing import Any
 
 from monitor.config.instrument import InstrumentSettings
@@ -21,6 +20,7 @@ Held = tuple[float, float, bytes | None]
 _LEAP = 100 * DAY
 _MOST_WAITING = 10_000
 _QUIET_BARS = 3
+_OUTVOTE = 3
 
 
 class Instrument:
@@ -31,35 +31,33 @@ class Instrument:
     """
 
     __slots__ = (
-        "_calendar", "_leap", "_rejections", "_waiting", "ceiling", "floor", "gate", "latest",
-        "outside_hours", "price", "quiet", "received", "series", "settings", "symbol", "until",
+        "_behind", "_calendar", "_leap", "_rejections", "_waiting", "ceiling", "floor", "gate",
+        "latest", "outside_hours", "price", "quiet", "received", "series", "settings", "symbol",
+        "until",
     )  # fmt: skip
 
     def __init__(self, symbol: str, settings: InstrumentSettings) -> None:
         self.symbol, self.settings = symbol, settings
         self.latest = -math.inf
         self.price = math.nan
-        self.received = 0.0  # When the last tick arrived. No event depends on it.
+        self.received = 0.0  # When the newest tick reached Kafka. No event depends on it.
         self.until = self.floor = self.ceiling = -math.inf
         self.quiet = False
         self.outside_hours = 0
         self._calendar = get_calendar(settings.calendar) if settings.calendar else None
         self.series = [Series(symbol, bar, settings, self._calendar) for bar in settings.bars]
-        self.gate = PriceGate(symbol, settings, self.series)
+        self.gate = PriceGate(symbol, settings, self.series, self._calendar)
         self._waiting: list[Held] = []  # Ticks of the next bar, during this one's grace.
         self._leap: Held | None = None
         self._rejections = 0
-        for day, ratio in settings.splits.items():
-            midnight = datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp()
-            session = self._calendar and self._calendar.session_on(int(midnight // DAY))
-            self.gate.announce(min(midnight, session.open) if session else midnight, ratio)
+        self._behind = 0  # Late ticks in a row.
 
     def tick(self, ts: float, price: float, message: bytes | None, out: list[Event]) -> None:
         if refusal := refuse_price(price, self.settings.returns == "absolute"):
             return self.reject((ts, price, message), refusal, out)
         if self._calendar:
-            if self.series[0].length == DAY and (close := self._calendar.closing_time(ts)):
-                ts = close - 1
+            if self.series[0].length == DAY:
+                ts = self._calendar.daily_time(ts)
             if not self._calendar.is_open(ts):
                 self.outside_hours += 1
                 return None
@@ -123,7 +121,7 @@ class Instrument:
             until = min(until, series.open.end) if series.open else -math.inf
             if watch := series.watch:
                 floor, ceiling = max(floor, watch.floor), min(ceiling, watch.ceiling)
-        if self._leap or self.quiet:
+        if self._leap or self.quiet or self._behind:
             until = -math.inf
         elif self._calendar and until > self.latest:
             until = min(until, next(self._calendar.stretches_from(self.latest))[1])
@@ -133,7 +131,7 @@ class Instrument:
         return {
             "tick": [self.latest, self.price, self.received],
             "quiet": self.quiet,
-            "counts": [self.outside_hours, self._rejections],
+            "counts": [self.outside_hours, self._rejections, self._behind],
             "waiting": self._waiting,
             "leap": self._leap,
             "gate": self.gate.state(),
@@ -143,7 +141,7 @@ class Instrument:
     def restore(self, state: dict[str, Any]) -> None:
         self.latest, self.price, self.received = state["tick"]
         self.quiet = state["quiet"]
-        self.outside_hours, self._rejections = state["counts"]
+        self.outside_hours, self._rejections, self._behind = state["counts"]
         self._waiting = [(ts, price, message) for ts, price, message in state["waiting"]]
         self._leap = state["leap"] and tuple(state["leap"])
         self.gate.restore(state["gate"])
@@ -185,17 +183,12 @@ class Instrument:
 
     def _take(self, tick: Held, out: list[Event]) -> None:
         ts, price, _ = tick
-        for series in self.series:
-            if series.open:
-                late = ts < series.open.start
-            else:
-                late = series.closed is not None and ts < series.closed.end
-            if late:
-                reason = (
-                    f"{iso(ts)} came after its {series.name} bar had closed; raise grace if ticks "
-                    "are often this late"
-                )
-                return self.reject(tick, Refusal("late", reason), out)
+        if self._is_late(ts):
+            reason = (
+                f"{iso(ts)} came after its {self.series[0].name} bar had closed; raise grace if "
+                "ticks are often this late"
+            )
+            return self.reject(tick, Refusal("late", reason), out)
         # Without a calendar, a long silence that has ended was most likely a closed market.
         if self._calendar or ts - self.latest < SHORTEST_NIGHT:
             self._notice_silence(ts, out)
@@ -206,10 +199,25 @@ class Instrument:
         if ts >= self.latest:
             self.latest, self.price, self.quiet = ts, price, False
         for series in self.series:
-            if series.open is None:
+            if series.open is None and not (series.closed and ts < series.closed.end):
                 series.begin(ts, out)
             series.check(ts, price, passage.might_be, out)
         return None
+
+    def _is_late(self, ts: float) -> bool:
+        """Whether the tick's bar is past. A few in a row outvote one that jumped far ahead."""
+        shortest = self.series[0]
+        settled = shortest.closed.end if shortest.closed else -math.inf
+        opened = shortest.open.start if shortest.open else settled
+        skipped = settled <= ts < opened - _QUIET_BARS * shortest.length
+        self._behind = self._behind + 1 if skipped else 0
+        if self._behind < _OUTVOTE:
+            return ts < opened
+        self._behind, self.latest, self._waiting = 0, ts, []
+        for series in self.series:
+            if series.open and series.open.start > ts:
+                series.abandon()
+        return False
 
     def _notice_silence(self, ts: float, out: list[Event]) -> None:
         if ts - self.latest >= self.patience() and ts >= (overdue := self.quiet_at()):

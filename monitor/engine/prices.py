@@ -1,6 +1,7 @@
 """What an instrument does about splits, and about prints that the screen doubts."""
 
 import math
+from datetime import UTC, datetime, time
 from typing import Any, NamedTuple
 
 import msgspec
@@ -11,6 +12,7 @@ from monitor.engine import alerts
 from monitor.engine.admission import LARGEST_PRICE
 from monitor.engine.series import Series
 from monitor.events import Event
+from monitor.market.calendars import Calendar
 from monitor.market.screening import CALM_BAND, Screen, Verdict
 from monitor.market.ticks import Refusal
 from monitor.market.timetables import SHORTEST_NIGHT
@@ -29,8 +31,14 @@ class Passage(NamedTuple):
 class PriceGate:
     """Stands between a tick and the series, and keeps their prices in one unit."""
 
-    def __init__(self, symbol: str, settings: InstrumentSettings, series: list[Series]) -> None:
-        self._symbol, self._series = symbol, series
+    def __init__(
+        self,
+        symbol: str,
+        settings: InstrumentSettings,
+        series: list[Series],
+        calendar: Calendar | None,
+    ) -> None:
+        self._symbol, self._series, self._calendar = symbol, series, calendar
         self._absolute = settings.returns == "absolute"
         self._screen = Screen() if settings.screen and not self._absolute else None
         self._splits: dict[float, float] = {}
@@ -38,9 +46,16 @@ class PriceGate:
         self._findings = 0
         # The series as they were before a doubtful print, in case the next one undoes it.
         self._before_jump: bytes | None = None
+        for day, ratio in settings.splits.items():
+            self.announce(datetime.combine(day, time(), UTC).timestamp(), ratio)
+        # These stay out of the snapshot, so that one taken out of the settings is gone.
+        self._configured = set(self._splits.items())
 
     def announce(self, ts: float, ratio: float) -> None:
         """Note a split. Those a day or less apart are one, announced twice."""
+        if self._calendar and ts % DAY == 0:  # A bare date; Sydney opens before midnight UTC.
+            session = self._calendar.session_on(int(ts // DAY))
+            ts = min(ts, session.open) if session else ts
         others = {when: each for when, each in self._splits.items() if abs(when - ts) > DAY}
         self._splits = dict(sorted((others | {ts: ratio}).items())[:_MOST_SPLITS])
         self.next_split = min(self._splits)
@@ -96,13 +111,17 @@ class PriceGate:
 
     def state(self) -> list[Any]:
         screen = self._screen and self._screen.state()
-        return [list(self._splits.items()), screen, self._findings, self._before_jump]
+        return [
+            sorted(self._splits.items() - self._configured),
+            screen,
+            self._findings,
+            self._before_jump,
+        ]
 
     def restore(self, state: list[Any]) -> None:
         splits, screen, self._findings, self._before_jump = state
         for ts, ratio in splits:
-            if ts not in self._splits:
-                self.announce(ts, ratio)
+            self.announce(ts, ratio)
         if self._screen and screen:
             self._screen.restore(screen)
 

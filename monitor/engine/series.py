@@ -17,7 +17,7 @@ from monitor.stats.seasonality import Seasonality
 
 _INTRADAY_REFIT = 25
 _LONGEST_RETURN = 400 * DAY
-_SEASONED = 100  # Bars before a model's tiny probabilities are worth a page.
+_SEASONED = 100  # Moves before a model's tiny probabilities are worth a page.
 
 
 class Series:
@@ -51,6 +51,8 @@ class Series:
         # The model's unit, in returns: as it was published, and as it is for the open bar.
         self._published_scale = self._scale = 1.0
         self._missed = 0.0
+        self._moves = 0  # Bars with a return other than zero.
+        self._retakes = 0  # Times that a bar's watch began again, which its alerts' ids must tell.
 
     def begin(self, ts: float, out: list[Event]) -> None:
         """Open the bar of a tick."""
@@ -76,13 +78,13 @@ class Series:
                 alerts.crossed(
                     self.symbol,
                     self.name,
-                    self.open.end,
+                    iso(self.open.end) + (f"+{self._retakes}" if self._retakes else ""),
                     (ts, price),
                     crossing,
                     self.slots[crossing.slot][1],
                     self._convention,
                     might_be,
-                    seasoned=self.bars >= _SEASONED,
+                    seasoned=self._moves >= _SEASONED,
                 )
             )
 
@@ -98,6 +100,7 @@ class Series:
         if value is not None:
             settled = self._settle(bar, value, out)
             self.bars += 1
+            self._moves += value != 0
             self.model.update(value / self._scale)
             if self._seasons and not self._missed:
                 self._seasons.update(bar.slot, value)
@@ -115,14 +118,24 @@ class Series:
         self._rearm()
 
     def retract(self, before: dict[str, Any]) -> None:
-        """If a bar has closed on a bad print since the state `before`, take it out of the model."""
-        if self.bars == before["bars"] or before["basis"] != self._basis():
+        """Undo what a bad print has done since the state `before`, so that the watch is sharp."""
+        if before["basis"] != self._basis():
             return
-        self.model.restore(before["model"])
-        self.health.restore(before["health"])
-        self.bars = before["bars"]
-        self._close, self._has_return = before["close"]
-        self._rearm()
+        if self.bars != before["counts"][0]:  # A bar has closed on it.
+            self.model.restore(before["model"])
+            self.health.restore(before["health"])
+            self.bars, self._moves, _ = before["counts"]
+            self._close, self._has_return = before["close"]
+        if self.open:
+            self._retakes += 1
+            self._arm()
+            if self.watch and before["watch"] and before["open"] == list(self.open):
+                self.watch.restore(before["watch"])
+
+    def abandon(self) -> None:
+        """Drop the open bar, which a bad clock began."""
+        self.open = self.watch = None
+        self._retakes += 1
 
     def state(self) -> dict[str, Any]:
         last = self.last
@@ -135,7 +148,7 @@ class Series:
             "breaches": [
                 [*slot, n] for slot, n in zip(self.slots, self.breach_counts, strict=True)
             ],
-            "bars": self.bars,
+            "counts": [self.bars, self._moves, self._retakes],
             "open": self.open and list(self.open),
             "closed": self.closed and list(self.closed),
             "watch": self.watch and self.watch.state(),
@@ -153,7 +166,7 @@ class Series:
         self.health.restore(state["health"])
         counts = {(side, level): count for side, level, count in state["breaches"]}
         self.breach_counts = [counts.get(slot, 0) for slot in self.slots]
-        self.bars = state["bars"]
+        self.bars, self._moves, self._retakes = state["counts"]
         self.open = state["open"] and Bar(*state["open"])
         self.closed = state["closed"] and Bar(*state["closed"])
         self._close, self._has_return = state["close"]

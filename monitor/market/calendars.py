@@ -76,17 +76,20 @@ class Calendar:
                 return start + trading_seconds
             trading_seconds -= end - start
 
-    def closing_time(self, ts: float) -> float | None:
-        """The close that a daily price stands for, if stamped with a bare date or the close."""
+    def daily_time(self, ts: float) -> float:
+        """A time in the session that a daily price stands for, if it is stamped outside it.
+
+        A bare date goes to the opening, not the close, so that it never overtakes a later tick.
+        """
+        if self.is_open(ts):
+            return ts
         local = datetime.fromtimestamp(ts, self._zone)
-        if ts % DAY == 0:
-            session = self.session_on(int(ts // DAY))
-        elif local.time() == datetime.min.time():
-            session = self.session_on((local.date() - _EPOCH).days)
-        else:
-            session = next(self.stretches_from(ts - 1))[2]
-            return ts if session.close == ts else None
-        return session.close if session else None
+        if ts % DAY == 0 or local.time() == datetime.min.time():
+            day = int(ts // DAY) if ts % DAY == 0 else (local.date() - _EPOCH).days
+            session = self.session_on(day)
+            if session and ts < session.open:
+                return session.open
+        return ts - 1 if next(self.stretches_from(ts - 1))[2].close == ts else ts
 
     def _load(self, days: range) -> dict[int, Session]:
         kind = type(self._exchange)

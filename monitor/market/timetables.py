@@ -1,5 +1,6 @@
 """Where bars begin and end, where they stand in the trading day, and what counts as a gap."""
 
+import math
 import statistics
 from typing import Any, NamedTuple, Protocol
 
@@ -9,6 +10,7 @@ from monitor.stats.seasonality import LUNCH, NIGHT
 
 # A silence this long may be a closed market; a shorter one is a halt or an outage.
 SHORTEST_NIGHT = 3 * 3600
+_LONGEST_HOLIDAY = 14 * DAY
 _NIGHTS_KEPT = 7
 _CLOCK_CHANGE = 3600
 
@@ -37,40 +39,49 @@ class Timetable(Protocol):
     def restore(self, state: Any) -> None: ...
 
 
-class _Fixed:
-    """A timetable that learns nothing."""
+class Days:
+    """Daily bars that end at the close, or else at midnight UTC.
 
-    def state(self) -> Any:
-        return None
-
-    def restore(self, state: Any) -> None:
-        pass
-
-
-class Days(_Fixed):
-    """Daily bars that end at the close, or else at midnight UTC. A weekend is no gap."""
+    A weekend or a holiday is no gap, and nor is the usual step of weekly or monthly prices.
+    """
 
     def __init__(self, calendar: Calendar | None) -> None:
         self._calendar = calendar
+        self._step = math.inf  # From the last bar but one to the last.
 
     def enter(self, ts: float, previous: Bar | None) -> tuple[Bar, float]:
-        if self._calendar is None:
-            return Bar(ts - ts % DAY, ts - ts % DAY + DAY), 0.0
-        session = next(self._calendar.stretches_from(ts))[2]
-        return Bar(session.open, session.close), 0.0
+        bar = self._at(ts)
+        if previous is None:
+            return bar, 0.0
+        usual, self._step = self._step, bar.end - previous.end
+        if self._step <= max(_LONGEST_HOLIDAY, 4 * usual):
+            return bar, 0.0
+        return bar, self._step / (usual if usual >= 6 * DAY else DAY * 7 / 5) - 1
 
     def following(self, bar: Bar) -> Bar:
-        return self.enter(bar.end, bar)[0]
+        return self._at(bar.end)
 
     def overdue(self, ts: float, patience: float) -> float:
-        bar = self.enter(ts, None)[0]
+        bar = self._at(ts)
         # With no calendar, leave room for a weekend and the holidays around it.
         for _ in range(int(patience // DAY) + (0 if self._calendar else 4)):
             bar = self.following(bar)
         return bar.end
 
+    def state(self) -> Any:
+        return self._step
 
-class ExchangeHours(_Fixed):
+    def restore(self, state: Any) -> None:
+        self._step = state
+
+    def _at(self, ts: float) -> Bar:
+        if self._calendar is None:
+            return Bar(ts - ts % DAY, ts - ts % DAY + DAY)
+        session = next(self._calendar.stretches_from(ts))[2]
+        return Bar(session.open, session.close)
+
+
+class ExchangeHours:
     """Intraday bars counted from each opening, and cut short by each close."""
 
     def __init__(self, length: int, calendar: Calendar) -> None:
@@ -94,6 +105,12 @@ class ExchangeHours(_Fixed):
 
     def overdue(self, ts: float, patience: float) -> float:
         return self._calendar.after(ts, patience)
+
+    def state(self) -> Any:
+        return None
+
+    def restore(self, state: Any) -> None:
+        pass
 
     def _at(self, ts: float) -> Bar:
         opened, closes, session = next(self._calendar.stretches_from(ts))

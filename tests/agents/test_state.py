@@ -8,8 +8,8 @@ import pytest
 from aiokafka import AIOKafkaProducer
 
 from agents import state_format
+from agents.adapter.batches import Partition
 from agents.connection import client_options
-from agents.faust_adapter import Partition
 from agents.state_format import CHUNK_BYTES, Claim, Clock, recover, snapshot_entries
 from agents.state_log import Fenced, StateLog, StateStore
 from monitor.errors import TailwatchError

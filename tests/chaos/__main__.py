@@ -14,7 +14,7 @@ from tests.support.cluster import Cluster, start_broker
 
 
 def schedule(seed):
-    """One fault by rotation, so that 16 seeds in a row cover all, and two more by chance."""
+    """One fault by rotation, so that enough seeds in a row cover all, and two more by chance."""
     chance = random.Random(seed)
     faults = list(dict.fromkeys([FAULTS[seed % len(FAULTS)], *chance.sample(FAULTS, 2)]))
     chance.shuffle(faults)

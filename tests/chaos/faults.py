@@ -11,6 +11,7 @@ from kafka.admin import ConfigResource
 from agents import state_format
 from tests.chaos.scene import SETTINGS
 from tests.support.engines import START
+from tests.support.parts import eventually
 
 STATE = "state.instruments"
 
@@ -149,6 +150,20 @@ def retention_passes_the_offset(scene):
     scene.worker_alerts.add("data_loss")
 
 
+def topic_made_anew(scene):
+    """Refilled past the stored offsets, so that only its id shows the change."""
+    scene.settle()
+    scene.stop_all()
+    stored = max(_ends(scene, "ticks").values())
+    with closing(scene.cluster.admin()) as admin:
+        admin.delete_topics([scene.cluster.topic("ticks")])
+        eventually(lambda: scene.cluster.topic("ticks") not in admin.list_topics(), "deletion")
+    scene.trade()
+    for partition in range(3):
+        scene.cluster.send_raw([(b"beat", None)] * stored, partition=partition, linger_ms=20)
+    scene.worker_alerts.add("data_loss")
+
+
 def aborted_transactions(scene):
     producer = KafkaProducer(
         bootstrap_servers=scene.cluster.broker.address, transactional_id=scene.cluster.name
@@ -206,6 +221,7 @@ FAULTS = [
     damaged_snapshot,
     unknown_version,
     retention_passes_the_offset,
+    topic_made_anew,
     aborted_transactions,
     changed_settings,
 ]

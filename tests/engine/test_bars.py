@@ -140,3 +140,18 @@ def test_under_changed_settings_a_snapshot_keeps_the_history_that_still_applies(
     assert first.return_ == pytest.approx(math.log(ticks[349][2] / ticks[348][2]))
     absolute = resumed(before, before.settings.changed(returns="absolute"))
     assert len(forecasts(feed(absolute, ticks[350:]))) < 20
+
+
+@pytest.mark.parametrize("ahead", [3000, DAY])
+def test_a_few_good_ticks_outvote_one_whose_clock_and_stamp_were_both_fast(ahead):
+    ticks = simulated(900, step=10)
+    spoiled = [*ticks[:601], ("X", ticks[600][1] + ahead, ticks[600][2]), *ticks[601:]]
+    events = run(spoiled, bars=["1m", "1d"])
+    assert len(rejections(events)) <= 8, "the rest of the bar that it closed, and two more"
+    assert forecasts(events)[-1].as_of.timestamp() == START + 9000
+
+
+def test_a_long_gap_in_daily_prices_is_judged_for_its_length_but_monthly_prices_have_none():
+    resumed_late = [*simulated(50), ("X", START + (49 + 70) * DAY, 100.0)]
+    assert forecasts(run(resumed_late))[-1].stretch == pytest.approx(50**0.5)
+    assert {forecast.stretch for forecast in forecasts(run(simulated(50, step=31 * DAY)))} == {1}

@@ -97,3 +97,15 @@ def test_daily_history_warms_the_daily_bars_and_leaves_the_minute_bars_alone():
     (forecast,) = forecasts(warmed.tick("X", T + 50_000, simulated(400)[-1][2]))
     assert (forecast.bar, forecast.status) == ("1d", "live")
     assert warmed.instruments["X"].series[0].bars == 0
+
+
+def test_a_crash_after_a_bad_print_in_the_same_bar_is_still_raised_under_new_ids(watched):
+    daily, forecast = watched
+    false = feed(daily, [("X", T + n, forecast.price * f) for n, f in enumerate([1, 0.6, 1], 10)])
+    real = daily.tick("X", T + 900, forecast.price * 0.75)
+    assert [alert.kind for alert in real] == ["breach"] * 4 + ["extreme_loss"]
+    assert {alert.id for alert in real}.isdisjoint(alert.id for alert in false)
+
+
+def test_the_first_move_of_a_price_that_has_never_moved_pages_nobody():
+    assert pages(run([("X", START + DAY * n, 100 + 0.01 * (n == 150)) for n in range(151)])) == []

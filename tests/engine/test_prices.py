@@ -20,6 +20,7 @@ from tests.support.engines import (
     forecasts,
     pages,
     rejections,
+    resumed,
     run,
     spaced,
 )
@@ -186,3 +187,17 @@ def test_a_price_that_is_stuck_for_longer_than_the_window_degrades_and_recovers(
     assert (made[700].status, "not moved" in made[700].reason) == ("degraded", True)
     assert made[-1].status == "live"
     assert 0.01 < made[-1].at(0.99).var < 0.1
+
+
+def test_a_split_that_is_taken_out_of_the_settings_does_not_come_back_from_the_snapshot():
+    ticks, before = changed(1), engine(instruments={"X": {"splits": {"2016-02-09": 2}}}, **QUICK)
+    feed(before, ticks[:390])
+    after = feed(resumed(before, before.settings.changed(instruments={})), ticks[390:])
+    assert forecasts(after) == forecasts(run(ticks, **QUICK))[-31:-1]
+
+
+def test_a_split_announced_by_date_holds_from_an_opening_before_midnight_utc():
+    sydney = engine(bars="1m", calendar="XASX")
+    sydney.tick("X", at("2024-01-09T04:59"), 100)
+    sydney.split(Split("X", at("2024-01-10"), 4))
+    assert sydney.tick("X", at("2024-01-09T23:00"), 25) == []

@@ -121,3 +121,20 @@ def test_the_99_percent_var_holds_at_the_opening_and_for_the_rest_of_the_day(dat
     rates = breach_rates(data, MARKETS[market])
     assert max(rates.opening.values()) <= 4
     assert all(0.85 <= rate <= 1.15 for rate in rates.other.values())
+
+
+@pytest.mark.parametrize(
+    ("calendar", "later"), [("XTKS", "01:00"), ("24/7", "01:00"), ("XNYS", "15:00")]
+)
+def test_a_tick_at_exactly_midnight_does_not_overtake_the_rest_of_its_day(calendar, later):
+    tested = engine(calendar=calendar)
+    feed(tested, [("X", at("2024-01-10"), 100), ("X", at(f"2024-01-10T{later}"), 90)])
+    assert tested.instruments["X"].price == 90
+
+
+def test_todays_row_in_a_history_file_does_not_freeze_the_price():
+    days = np.array([at(str(day)) for day in np.busday_offset("2023-11-01", np.arange(51))])
+    history = {"X": (days, 100.0 + np.arange(51) % 3)}
+    tested, opening = engine(history, calendar="XNYS", bars=["1m", "1d"]), days[-1] + 14.5 * 3600
+    events = feed(tested, [("X", opening + 30 + 60 * n, 100 + n % 5 / 10) for n in range(60)])
+    assert len({forecast.price for forecast in forecasts(events, "1m")}) == 5

@@ -7,8 +7,9 @@ import psutil
 import pytest
 from kafka import KafkaProducer, TopicPartition
 
+from agents.adapter.batches import Partition
+from agents.adapter.streams import Streams
 from agents.connection import client_options
-from agents.faust_adapter import Partition, Streams
 
 
 @asynccontextmanager
