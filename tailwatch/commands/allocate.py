@@ -43,7 +43,7 @@ def allocate(
     printing.note(*notes)
     found = allocation.allocate(returns, length, measure, confidence, min_return, limit)
     if report:
-        from monitor.outputs.reports.allocation_report import allocation_page
+        from monitor.outputs.reports.allocation.report import allocation_page
 
         allocation_page(found, Allocator(returns, measure, confidence).frontier()).write(report)
         printing.note(f"Wrote {report}")

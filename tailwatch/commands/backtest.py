@@ -10,7 +10,7 @@ from tailwatch.options import Files, Json, Report, SettingFlags
 from tailwatch.reading import ReadFlags
 
 if TYPE_CHECKING:
-    from monitor.outputs.reports.backtest_tables import Grid
+    from monitor.outputs.reports.exhibit import Exhibit
     from monitor.stats.backtests.study import Backtest
 
 Models = Annotated[
@@ -59,14 +59,14 @@ def backtest(
         _print_tables(study)
         _print_verdict(study)
     if report:
-        from monitor.outputs.reports.backtest import backtest_report
+        from monitor.outputs.reports.backtest.report import backtest_report
 
         backtest_report(study, source.settings, source.notes).write(report)
         note(f"Wrote {report}")
 
 
 def _print_tables(study: "Backtest") -> None:
-    from monitor.outputs.reports.backtest_tables import models_grid, period, series_grid, tests_grid
+    from monitor.outputs.reports.backtest.tables import models_grid, period, series_grid, tests_grid
 
     label = ", warm-up forecasts" if study.warming else ""
     if len(study.results) > _MOST_TABLES:
@@ -84,19 +84,19 @@ def _print_tables(study: "Backtest") -> None:
         _print_grid(models_grid(study.models), "Models, best first")
 
 
-def _print_grid(grid: "Grid", title: str) -> None:
-    from monitor.outputs.reports.page import Toned
+def _print_grid(grid: "Exhibit", title: str) -> None:
+    from monitor.outputs.reports.exhibit import Toned
     from tailwatch.printing import print_table, styled
 
     rows = [
-        [styled(cell.text, _STYLES[cell.tone]) if isinstance(cell, Toned) else cell for cell in row]
+        [styled(cell, _STYLES[cell.tone]) if isinstance(cell, Toned) else cell for cell in row]
         for row in grid.rows
     ]
     print_table(grid.columns, rows, title, grid.labels)
 
 
 def _print_verdict(study: "Backtest") -> None:
-    from monitor.outputs.reports.backtest_tables import OUTCOME_TONES
+    from monitor.outputs.reports.backtest.tables import OUTCOME_TONES
     from tailwatch.printing import say
 
     verdict = study.verdict

@@ -28,7 +28,7 @@ def dependence(
     report: Report = None,
 ) -> None:
     """Measure the tail dependence of every pair, over all history and in rolling windows."""
-    from monitor.outputs.reports import dependence_tables as tables
+    from monitor.outputs.reports.dependence import tables
     from monitor.stats.dependence.survey import study_dependence
     from tailwatch import printing
 
@@ -48,7 +48,7 @@ def dependence(
         )
     printing.note(*study.notes)
     if report:
-        from monitor.outputs.reports.dependence import dependence_report
+        from monitor.outputs.reports.dependence.report import dependence_report
 
         dependence_report(study, returns.bar, returns.notes).write(report)
         printing.note(f"Wrote {report}")

@@ -49,8 +49,8 @@ def stress(
     report: Report = None,
 ) -> None:
     """If one instrument has a 1-in-100 loss, the VaR and ES of each other one and of a book."""
-    from monitor.outputs.reports import stress_tables as tables
     from monitor.outputs.reports.exhibit import Unit
+    from monitor.outputs.reports.stress import tables
     from monitor.stats.dependence.scenario import Scenario
     from monitor.stats.dependence.stress import study_stress
     from tailwatch import printing
@@ -76,7 +76,7 @@ def stress(
     printing.note(*study.notes)
     unit = Unit("log return", percent=True) if returns.logarithmic else Unit("price change")
     if report:
-        from monitor.outputs.reports.stress import stress_report
+        from monitor.outputs.reports.stress.report import stress_report
 
         stress_report(study, unit, returns.bar, returns.notes).write(report)
         printing.note(f"Wrote {report}")

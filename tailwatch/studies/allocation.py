@@ -5,7 +5,7 @@ import pandas as pd
 
 from monitor.errors import TailwatchError
 from monitor.market.files.source import PriceSource
-from monitor.outputs.reports.allocation import Allocation
+from monitor.outputs.reports.allocation.subject import Allocation
 from monitor.stats.allocation import FEWEST_BARS, MOST_ASSETS, Allocator, Measure
 from tailwatch.studies.returns import aligned_returns
 

@@ -1,1 +1,1 @@
-"""Self-contained HTML reports."""
+"""Self-contained HTML reports: a package for each, on a shared `page`, `exhibit` and `theme`."""

@@ -3,6 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
+
+Tone = Literal["plain", "good", "warn", "bad"]
+
+
+class Toned(str):
+    """Text that is marked as good or bad news. Where tones are not shown, it is just text."""
+
+    tone: Tone
+
+    def __new__(cls, text: str, tone: Tone) -> "Toned":
+        toned = super().__new__(cls, text)
+        toned.tone = tone
+        return toned
+
+
+Cell = str | int | None
 
 
 @dataclass(frozen=True)
@@ -14,7 +31,7 @@ class Exhibit:
 
     title: str
     columns: Sequence[str]
-    rows: Sequence[Sequence[str | None]]
+    rows: Sequence[Sequence[Cell]]
     caption: str = ""
     labels: int = 1
 
@@ -55,5 +72,9 @@ def level(confidence: float) -> str:
     return f"{100 * confidence:g}%"
 
 
-def p_value(p: float) -> str:
-    return "<0.001" if p < 0.001 else f"{p:.3f}"
+def fixed(value: float, style: str = ".2f") -> str | None:
+    return None if math.isnan(value) else format(value, "z" + style)
+
+
+def p_value(p: float, decimals: int = 3) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.{decimals}f}"

@@ -5,19 +5,17 @@ All text is given as it is and escaped here, in charts too, so no report can for
 
 import html
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import jinja2
 import plotly.graph_objects as go
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
+from monitor.outputs.reports.exhibit import Cell, Exhibit, Tone, Toned
 from monitor.outputs.reports.theme import CHART_TEMPLATE
-
-Tone = Literal["plain", "good", "warn", "bad"]
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("monitor.outputs.reports"),
@@ -26,17 +24,6 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-
-
-@dataclass(frozen=True, slots=True)
-class Toned:
-    """The text of a cell or a fact, marked as good or bad news."""
-
-    text: str
-    tone: Tone
-
-
-Cell = str | int | Toned | None
 
 
 class Page:
@@ -75,6 +62,12 @@ class Page:
         """The first `labels` columns are aligned left, the rest right. None shows as a dash."""
         cells = [[_toned(cell) for cell in row] for row in rows]
         self._add("table", columns=columns, rows=cells, caption=caption, labels=labels)
+
+    def exhibit(self, exhibit: Exhibit) -> None:
+        """A table, under its title if it has one."""
+        if exhibit.title:
+            self.heading(exhibit.title)
+        self.table(exhibit.columns, exhibit.rows, exhibit.caption, exhibit.labels)
 
     def figure(
         self, figure: go.Figure, title: str = "", caption: str = "", half: bool = False

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.config.settings import Settings
-from monitor.outputs.reports.backtest import backtest_report
-from monitor.outputs.reports.backtest_charts import returns_chart
+from monitor.outputs.reports.backtest.charts import returns_chart
+from monitor.outputs.reports.backtest.report import backtest_report
 from monitor.stats.backtests.judging import judge
 from monitor.stats.backtests.ranking import rank
 from monitor.stats.backtests.record import Stage

@@ -5,8 +5,8 @@ import numpy as np
 from monitor.outputs.reports.analysis import charts, tables
 from monitor.outputs.reports.analysis.findings import doubts, findings, headline
 from monitor.outputs.reports.analysis.subject import Subject
-from monitor.outputs.reports.exhibit import Unit, level
-from monitor.outputs.reports.page import Cell, Page
+from monitor.outputs.reports.exhibit import Cell, Unit, level
+from monitor.outputs.reports.page import Page
 from monitor.stats.extremes import diagnostics
 from monitor.stats.extremes.analysis import Analysis
 from monitor.stats.extremes.peaks import PeaksFit
@@ -39,8 +39,7 @@ def analysis_page(subject: Subject) -> Page:
             if draw:
                 draw(page, study, unit)
             for each in exhibits.get(name, ()):
-                page.heading(each.title)
-                page.table(each.columns, each.rows, each.caption, each.labels)
+                page.exhibit(each)
     return page
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from monitor.outputs.reports import stress_tables as tables
 from monitor.outputs.reports.exhibit import Unit, level
 from monitor.outputs.reports.page import Page
+from monitor.outputs.reports.stress import tables
 from monitor.outputs.reports.theme import BLUE, MUTED, SERIES
 from monitor.stats.dependence.stress import StressStudy
 
@@ -46,11 +46,9 @@ def stress_report(study: StressStudy, unit: Unit, bar: str, notes: Sequence[str]
     risks, lines = tables.exhibits(study, unit)
     page.section("Losses")
     page.figure(_risk_chart(study, unit), "ES in the scenario, and as usual")
-    page.heading(risks.title)
-    page.table(risks.columns, risks.rows, risks.caption)
+    page.exhibit(risks)
     page.section("Dependence")
-    page.heading(lines.title)
-    page.table(lines.columns, lines.rows, lines.caption, labels=2)
+    page.exhibit(lines)
     page.heading("History and simulation")
     page.prose("The simulated losses should carry on from the history beyond the dotted line.")
     shown = [each.symbol for each in tables.worst_first(study) if each.dependence][:_MOST_SCATTERS]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from monitor.errors import TailwatchError
+from monitor.outputs.reports.exhibit import level
 from monitor.outputs.reports.theme import AMBER, BLUE, FAINT, GREEN, INK, MUTED, RED, SERIES
 from monitor.stats.arrays import Floats
 from monitor.stats.backtests.ranking import scores
@@ -29,7 +30,7 @@ def returns_chart(record: Record, slots: Sequence[int]) -> go.Figure:
     for slot in slots:
         side, confidence = record.slots[slot]
         bound = record.var[:, slot] * (-1 if side == "long" else 1)
-        name = f"{100 * confidence:g}% VaR, {side}"
+        name = f"{level(confidence)} VaR, {side}"
         figure.add_trace(_line(record, bound, name, _SIDE_COLOURS[side], 1.1))
     breached = np.any([record.breached(slot) for slot in slots], axis=0)
     figure.add_scatter(

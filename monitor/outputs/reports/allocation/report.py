@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from monitor.outputs.reports.allocation import Allocation
+from monitor.outputs.reports.allocation.subject import Allocation
 from monitor.outputs.reports.page import Page
 from monitor.outputs.reports.theme import BLUE, FAINT, INK, MUTED, SERIES
 from monitor.stats.allocation import Portfolio
@@ -19,8 +19,7 @@ def allocation_page(found: Allocation, frontier: Sequence[Portfolio]) -> Page:
     headline, *points = found.findings()
     page.callout(headline, points)
     for each in found.exhibits():
-        page.heading(each.title)
-        page.table(each.columns, each.rows, each.caption)
+        page.exhibit(each)
     page.figure(
         _frontier(found, frontier),
         "What more return costs",

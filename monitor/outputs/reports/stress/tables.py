@@ -4,8 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from monitor.outputs.reports.dependence_tables import fixed
-from monitor.outputs.reports.exhibit import Exhibit, Unit, level
+from monitor.outputs.reports.exhibit import Exhibit, Unit, fixed, level
 from monitor.stats.dependence.stress import Estimate, StressedInstrument, StressedRisk, StressStudy
 
 
@@ -42,6 +41,7 @@ def exhibits(study: StressStudy, unit: Unit) -> list[Exhibit]:
             for each in worst_first(study)
         ],
         "a is how much of the driver's move an instrument follows, and b how its spread grows.",
+        labels=2,
     )
     return [risks, lines]
 

@@ -1,9 +1,8 @@
 """A backtest's tables, the same in the terminal and in the report."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
-from monitor.outputs.reports.page import Cell, Tone, Toned
+from monitor.outputs.reports.exhibit import Cell, Exhibit, Tone, Toned, level, p_value
 from monitor.stats.backtests.judging import DECIDING, SIGNIFICANCE, Case, Result
 from monitor.stats.backtests.ranking import Standing
 from monitor.stats.backtests.verdict import Outcome, series_name
@@ -25,20 +24,11 @@ _P_VALUES: dict[str, Callable[[Case], float]] = {
 _ADVISORY = ("Binomial", "Cond. coverage")
 
 
-@dataclass(frozen=True, slots=True)
-class Grid:
-    """The first `labels` columns hold names, the rest figures."""
-
-    columns: list[str]
-    rows: list[list[Cell]]
-    labels: int = 1
-
-
 def period(results: Sequence[Result]) -> str:
     return f"{min(each.start for each in results)} to {max(each.end for each in results)}"
 
 
-def tests_grid(result: Result, cases: Sequence[Case]) -> Grid:
+def tests_grid(result: Result, cases: Sequence[Case]) -> Exhibit:
     """Every test of one model on one series, with a column for each side and level."""
     rows: dict[str, list[Cell]] = {
         "Breaches": [case.breaches for case in cases],
@@ -46,22 +36,27 @@ def tests_grid(result: Result, cases: Sequence[Case]) -> Grid:
         "Breach rate": [f"{case.breach_rate:.2%}" for case in cases],
         "Loss / ES": [f"{case.loss_to_es:.2f}" if case.breaches else None for case in cases],
     }
-    for name, p_value in _P_VALUES.items():
+    for name, p_of in _P_VALUES.items():
         limit = 0 if name in _ADVISORY else result.fails_below
-        rows[f"{name} p"] = [_p_cell(p_value(case), limit) for case in cases]
+        rows[f"{name} p"] = [_p_cell(p_of(case), limit) for case in cases]
     rows["FZ0 loss"] = [f"{case.fz0:.3f}" for case in cases]
     rows["Latest zone"] = [Toned(case.zone, _ZONE_TONES[case.zone]) for case in cases]
     columns = ["", *(case.name.replace(" ", "\n") for case in cases)]
-    return Grid(columns, [[label, *cells] for label, cells in rows.items()])
+    caption = (
+        f"{result.observations:,} bars, {period([result])}. An amber p is below 0.05, as some will "
+        f"be by luck. A red one is below {result.fails_below:.3g} and fails the model. The "
+        "binomial and conditional coverage tests repeat others, so they are never red."
+    )
+    return Exhibit("", columns, [[label, *cells] for label, cells in rows.items()], caption)
 
 
-def series_grid(results: Sequence[Result]) -> Grid:
+def series_grid(results: Sequence[Result]) -> Exhibit:
     """A row for each series and model, with the breach rates at the level nearest 99%."""
-    level = headline_level(results[0])
+    shown = headline_level(results[0])
     rows: list[list[Cell]] = []
     for result in results:
-        rates = {case.side: case.breach_rate for case in result.cases if case.confidence == level}
-        least = min(p_value(case) for case in result.cases for p_value in DECIDING)
+        rates = {case.side: case.breach_rate for case in result.cases if case.confidence == shown}
+        least = min(p_of(case) for case in result.cases for p_of in DECIDING)
         rows.append(
             [
                 series_name(result, results),
@@ -73,11 +68,13 @@ def series_grid(results: Sequence[Result]) -> Grid:
                 Toned("pass", "good") if result.passed else Toned("fail", "bad"),
             ]
         )
-    sides = [f"{side}\n{100 * level:g}%" for side in ("Long", "Short")]
-    return Grid(["Series", "Model", "Bars", *sides, "FZ0\nloss", "Least\np", "Result"], rows, 2)
+    sides = [f"{side}\n{level(shown)}" for side in ("Long", "Short")]
+    columns = ["Series", "Model", "Bars", *sides, "FZ0\nloss", "Least\np", "Result"]
+    caption = "Long and short are breach rates. The least p of the deciding tests settles it."
+    return Exhibit("", columns, rows, caption, labels=2)
 
 
-def models_grid(standings: Sequence[Standing]) -> Grid:
+def models_grid(standings: Sequence[Standing]) -> Exhibit:
     rows: list[list[Cell]] = []
     for each in standings:
         test = each.diebold_mariano
@@ -94,17 +91,19 @@ def models_grid(standings: Sequence[Standing]) -> Grid:
             ]
         )
     columns = ["Model", "Cases\npassed", "Kupiec\np < 0.05", "Coverage\np < 0.05", "FZ0\nloss"]
-    return Grid([*columns, "Behind\nthe best", "Diebold-Mariano\np"], rows)
+    caption = "Best first. A case is one side and level of one series."
+    return Exhibit("", [*columns, "Behind\nthe best", "Diebold-Mariano\np"], rows, caption)
 
 
 def headline_level(result: Result) -> float:
-    return min((case.confidence for case in result.cases), key=lambda level: abs(level - 0.99))
+    return min((case.confidence for case in result.cases), key=lambda each: abs(each - 0.99))
 
 
-def _p_text(p_value: float) -> str:
-    return "<0.001" if p_value < 0.001 else f"{p_value:.{4 if p_value < 0.002 else 3}f}"
+def _p_text(p: float) -> str:
+    # The limit that fails a model is often just above 0.001, where a third decimal cannot tell.
+    return p_value(p, 4 if p < 0.002 else 3)
 
 
-def _p_cell(p_value: float, limit: float) -> Toned:
-    tone: Tone = "bad" if p_value < limit else "warn" if p_value < SIGNIFICANCE else "plain"
-    return Toned(_p_text(p_value), tone)
+def _p_cell(p: float, limit: float) -> Toned:
+    tone: Tone = "bad" if p < limit else "warn" if p < SIGNIFICANCE else "plain"
+    return Toned(_p_text(p), tone)

@@ -6,17 +6,17 @@ import numpy as np
 
 from monitor.config.settings import Settings
 from monitor.events import SIDES, iso
-from monitor.outputs.reports import backtest_charts as charts
-from monitor.outputs.reports.backtest_tables import (
+from monitor.outputs.reports.backtest import charts
+from monitor.outputs.reports.backtest.tables import (
     OUTCOME_TONES,
-    Grid,
     headline_level,
     models_grid,
     period,
     series_grid,
     tests_grid,
 )
-from monitor.outputs.reports.page import Cell, Page
+from monitor.outputs.reports.exhibit import Cell, level
+from monitor.outputs.reports.page import Page
 from monitor.stats.backtests.judging import Result
 from monitor.stats.backtests.record import Record
 from monitor.stats.backtests.study import Backtest
@@ -91,12 +91,10 @@ def _facts(result: Result) -> dict[str, Cell]:
 def _add_overview(page: Page, study: Backtest, series: int) -> None:
     if len(study.models) > 1:
         page.section("Models compared")
-        caption = "Best first. A case is one side and level of one series."
-        _add_grid(page, models_grid(study.models), caption)
+        page.exhibit(models_grid(study.models))
     if series > 1:
         page.section("All series")
-        caption = "Long and short are breach rates. The least p of the deciding tests settles it."
-        _add_grid(page, series_grid(study.results), caption)
+        page.exhibit(series_grid(study.results))
     if series > _MOST_SERIES:
         page.prose(f"Details follow for {_MOST_SERIES} series, chosen first from those that fail.")
 
@@ -104,9 +102,9 @@ def _add_overview(page: Page, study: Backtest, series: int) -> None:
 def _add_series(page: Page, models: Sequence[tuple[Result, Record]]) -> None:
     result, record = models[0]
     records = [each for _, each in models]
-    level = headline_level(result)
-    slots = [slot for slot, (_, confidence) in enumerate(record.slots) if confidence == level]
-    var = f"{100 * level:g}% VaR of {record.model}"
+    shown = headline_level(result)
+    slots = [slot for slot, (_, confidence) in enumerate(record.slots) if confidence == shown]
+    var = f"{level(shown)} VaR of {record.model}"
     page.figure(
         charts.returns_chart(record, slots),
         f"Returns against the {var}",
@@ -141,12 +139,7 @@ def _add_tests(page: Page, result: Result) -> None:
     page.heading(f"{result.model} {'passes' if result.passed else 'fails'}")
     if not result.passed:
         page.prose(f"Found: {describe_faults(result)}.")
-    caption = (
-        f"{result.observations:,} bars, {period([result])}. An amber p is below 0.05, as some will "
-        f"be by luck. A red one is below {result.fails_below:.3g} and fails the model. The "
-        "binomial and conditional coverage tests repeat others, so they are never red."
-    )
-    _add_grid(page, tests_grid(result, result.cases), caption)
+    page.exhibit(tests_grid(result, result.cases))
 
 
 def _add_worst_breaches(page: Page, record: Record, slots: Sequence[int], var: str) -> None:
@@ -186,7 +179,3 @@ def _add_method(page: Page, study: Backtest, settings: Settings, notes: Sequence
         *study.notes(),
     )
     page.table(["Term", "Meaning"], _GLOSSARY.items(), labels=2)
-
-
-def _add_grid(page: Page, grid: Grid, caption: str) -> None:
-    page.table(grid.columns, grid.rows, caption, grid.labels)

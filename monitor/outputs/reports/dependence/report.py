@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from monitor.outputs.reports import dependence_charts as charts
-from monitor.outputs.reports import dependence_tables as tables
+from monitor.outputs.reports.dependence import charts, tables
 from monitor.outputs.reports.exhibit import level
 from monitor.outputs.reports.page import Page
 from monitor.stats.dependence.survey import DependenceStudy, PairTail
@@ -49,8 +48,7 @@ def dependence_report(study: DependenceStudy, bar: str, notes: Sequence[str] = (
         page.figure(charts.heat_map(study, measure, tail), title, half=count <= _MOST_SIDE_BY_SIDE)
     page.section("Pairs")
     for exhibit in tables.exhibits(study):
-        page.heading(exhibit.title)
-        page.table(exhibit.columns, exhibit.rows, exhibit.caption, labels=2)
+        page.exhibit(exhibit)
     page.section("Through time")
     if len(study.residuals.dropna()) >= study.window:
         page.figure(

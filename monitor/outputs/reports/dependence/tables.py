@@ -3,7 +3,7 @@
 import math
 from statistics import fmean
 
-from monitor.outputs.reports.exhibit import Exhibit, level, p_value
+from monitor.outputs.reports.exhibit import Exhibit, fixed, level, p_value
 from monitor.stats.dependence.pairs import TAILS
 from monitor.stats.dependence.survey import DependenceStudy, PairTail
 
@@ -13,10 +13,6 @@ _TAIL_ORDER = (TAILS[0], TAILS[3], TAILS[1], TAILS[2])
 
 def pair_name(row: PairTail) -> str:
     return f"{row.a} / {row.b}"
-
-
-def fixed(value: float, style: str = ".2f") -> str | None:
-    return None if math.isnan(value) else format(value, "z" + style)
 
 
 def exhibits(study: DependenceStudy) -> list[Exhibit]:
@@ -31,12 +27,14 @@ def exhibits(study: DependenceStudy) -> list[Exhibit]:
         [_whole_history(row) for row in rows],
         "Chi is 0 where chi-bar is significantly below 1. q is the tail quotient correlation, "
         "and a small p rejects tail independence.",
+        labels=2,
     )
     rolling = Exhibit(
         f"Rolling windows of {study.window:,} bars",
         ["Pair", "Tail", "Mean λ", "Its sd", "Last λ", "Mean q", "Test\nrejects"],
         [_rolling(row) for row in rows],
         "The last column is the share of windows in which p is below 0.05.",
+        labels=2,
     )
     return [whole, rolling] if any(row.windows for row in rows) else [whole]
 

@@ -1,0 +1,1 @@
+"""What `tailwatch allocate` shows: the weights, their rivals and the frontier."""

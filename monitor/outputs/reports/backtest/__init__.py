@@ -1,0 +1,1 @@
+"""What `tailwatch backtest` shows: its tables, its charts and its verdict."""

@@ -1,0 +1,1 @@
+"""What `tailwatch dependence` shows: its tables, its findings in words, its charts."""

@@ -1,0 +1,1 @@
+"""What `tailwatch stress` shows: its tables, its findings in words, its charts."""
