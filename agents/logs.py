@@ -9,6 +9,7 @@ from monitor.events import iso
 # Faust narrates each rebalance in tables, and aiokafka each retry; the worker says what matters.
 _LIBRARY_LEVELS = {
     "faust": logging.ERROR,
+    "agents.adapter": logging.ERROR,  # Its subclasses of Faust's log under their own module.
     "mode": logging.ERROR,
     "aiokafka": logging.ERROR,
     "aiohttp": logging.WARNING,
@@ -39,6 +40,8 @@ class _Sparing(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         place, now = (record.pathname, record.lineno), time.monotonic()
         if record.name.startswith("aiokafka"):
+            if "GroupCoordinatorNotAvailable" in record.getMessage():
+                return False  # Every new broker says this once; the watchdog notices if it lasts.
             if now - self._shown.get(place, -_REPEAT_SECONDS) < _REPEAT_SECONDS:
                 return False
             self._shown[place] = now

@@ -25,8 +25,6 @@ _FETCH_BYTES = 1 << 20
 class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
     """Owns the aiokafka consumer, on a loop of its own so that heartbeats never wait for ticks."""
 
-    logger = driver.logger
-
     def __post_init__(self) -> None:
         super().__post_init__()
         self.delivered: dict[Any, int] = {}  # By partition, where its next batch begins.
@@ -118,8 +116,6 @@ class BatchScheduler:
 
 
 class BatchConsumer(driver.Consumer):  # type: ignore[misc]
-    logger = driver.logger
-
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._read_offset = _Forgetful()

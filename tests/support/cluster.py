@@ -144,6 +144,7 @@ class Cluster:
                 bootstrap_servers=self.broker.address,
                 auto_offset_reset="earliest",
                 fetch_max_wait_ms=20,
+                reconnect_backoff_max_ms=500,
                 max_poll_records=100_000,
                 check_crcs=False,
             )
