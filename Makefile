@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test lint kafka stack chaos bench docs
 
 demo: .venv/.installed-base
-	$(BIN)/tailwatch demo
+	$(BIN)/tailwatch demo $(ARGS)
 
 # Many tests wait on a broker or a worker, so there are more processes than a small machine has cores.
 test: .venv/.installed-dev

@@ -39,7 +39,12 @@ def main(arguments: list[str] | None = None) -> None:
     # The matrices are tiny, so BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        build_app()(arguments, prog_name="tailwatch")
+        try:
+            build_app()(arguments, prog_name="tailwatch")
+        finally:
+            _flush()
+    except BrokenPipeError:
+        sys.exit(1)  # The reader has seen enough, as `head` has.
     except TailwatchError as error:
         print(f"tailwatch: {error}", file=sys.stderr)
         sys.exit(2)
@@ -48,3 +53,13 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         print(f"tailwatch: {error.filename or 'cannot write'}: {error.strerror}", file=sys.stderr)
         sys.exit(2)
+
+
+def _flush() -> None:
+    try:
+        if sys.stdout:  # None if the shell closed it.
+            sys.stdout.flush()
+    except OSError:
+        # Or Python would try again as it exits, and print the error.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise

@@ -37,16 +37,21 @@ def book_table(desk: Desk) -> Table | None:
     return table(columns, rows, labels=2) if rows else None
 
 
-def degraded_notes(engine: Engine) -> list[str]:
-    """Why the first few degraded series are so, which the table has no room to say."""
+def degraded_notes(engine: Engine, desk: Desk) -> list[str]:
+    """Why the first few degraded books and series are so, which the tables have no room to say."""
     notes = [
+        f"Book {name} is degraded: {book.last.reason}"
+        for name, book in desk.books.items()
+        if book.last and book.last.status == "degraded"
+    ]
+    notes += [
         f"{last.symbol} ({last.bar}) is degraded: {last.reason}"
         for instrument in engine.instruments.values()
         for series in instrument.series
         if (last := series.last) and last.status == "degraded"
     ]
     rest = len(notes) - _MOST_REASONS
-    return notes[:_MOST_REASONS] + ([f"Other degraded series: {rest}"] if rest > 0 else [])
+    return notes[:_MOST_REASONS] + ([f"Others degraded: {rest}"] if rest > 0 else [])
 
 
 def _level(levels: tuple[float, ...]) -> float:

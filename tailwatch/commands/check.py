@@ -17,12 +17,15 @@ def check(
     """Validate the configuration, read its history files, and test its connection."""
     from agents import topics
     from agents.connection import admin_client, client_options
+    from monitor.outputs.access import Access
     from tailwatch.preparing import prepare
     from tailwatch.printing import print_table, say
 
     settings = flags.load(brokers=brokers, model=model, history=history)
     past = prepare(settings)
+    # Both read the files that the settings name, and raise if they cannot.
     client_options(settings)
+    Access(settings.http)
     say(
         f"The settings are valid: {settings.model} on {', '.join(settings.bars)} bars. Symbols "
         f"with history: {len(past)}. Groups: {len(settings.groups)}. "

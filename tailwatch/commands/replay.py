@@ -32,8 +32,10 @@ def replay(
     import sys
     import time
 
+    from monitor.engine.books.desk import routes
     from monitor.engine.replay import Replay
     from monitor.events import Alert, Rejected
+    from monitor.market.files.notes import listed
     from tailwatch.preparing import prepare
     from tailwatch.printing import note, progress
 
@@ -55,6 +57,11 @@ def replay(
                 counts[event.code] += 1
                 rejections.setdefault(event.code, event)
     note(*source.notes)
+    if absent := sorted(routes(settings).keys() - set(source.symbols)):
+        note(
+            f"Groups or books name {listed(absent)}, but the files have no such prices. "
+            f"They have {listed(source.symbols)}."
+        )
     for code, first in rejections.items():
         note(f"Rejected {counts.pop(code):,} as {code}. First, {first.symbol}: {first.reason}.")
     if not piped:
@@ -84,7 +91,7 @@ def _summarise(run: "Replay", ticks: int, counts: Counter[str]) -> None:
             "There is no forecast yet: the first needs about 30 bars. "
             "Give a longer history, or for intraday prices a shorter --bar."
         )
-    note(*degraded_notes(run.engine))
+    note(*degraded_notes(run.engine, run.desk))
     for grid in filter(None, (risk_table(run.engine), book_table(run.desk))):
         Console().print(grid, "")
     made = ", ".join(f"{name} {count:,}" for name, count in sorted(counts.items()))

@@ -1,5 +1,8 @@
 """What a newcomer gets wrong, whatever the command."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -85,3 +88,33 @@ def test_a_study_takes_the_zone_from_the_calendar(cli, command):
 def test_check_and_prices_take_the_flags_of_a_run(cli):
     assert "history: 1." in " ".join(cli("check", "--offline", "--history", "a.csv").out.split())
     assert cli("prices", "a.csv", "--model", "garch-t").out == cli("prices", "a.csv").out
+
+
+def test_replay_says_what_a_book_leaves_out(cli):
+    Path("tailwatch.toml").write_text("[books.desk]\npositions = { a = 1, B = 1 }")
+    said = cli("replay", "a.csv", "b.csv").err
+    assert "name 'B', but the files have no such prices" in said
+    assert "Book desk is degraded: " in said
+
+
+def test_a_closed_pipe_is_quiet():
+    reader, writer = os.pipe()
+    os.close(reader)
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    command = [sys.executable, "-m", "tailwatch", "init"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=buffered, check=False)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
+def test_check_reads_the_token_file(cli):
+    Path("tailwatch.toml").write_text('[http]\ntoken_file = "absent"')
+    outcome = cli("check", "--offline")
+    assert outcome.code == 2
+    assert "absent" in outcome.err
+
+
+def test_a_command_works_with_no_standard_output(cli, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        assert cli("init").code == 0
