@@ -7,7 +7,7 @@ import signal
 import time
 from collections import deque
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -19,7 +19,7 @@ from monitor.events import Alert, Event, moment
 from monitor.outputs.board import Board, Share
 from monitor.outputs.server import serve
 from tailwatch.printing import styled
-from tailwatch.risk_table import book_table, risk_table
+from tailwatch.risk_table import book_table, day_ending, risk_table
 from tailwatch.samples import sample_ticks
 
 _SETTINGS = {
@@ -97,8 +97,14 @@ def _notable(alert: Alert) -> bool:
     return alert.severity != "info" or (alert.kind == "breach" and alert.confidence == 0.99)
 
 
+def _day(alert: Alert) -> date:
+    # Some alerts have their tick's time, and the rest the end of their bar.
+    at_tick = alert.symbol and alert.kind != "zone_change"
+    return alert.ts.date() if at_tick else day_ending(alert.ts)
+
+
 def _view(run: Replay, day: float, alerts: deque[Alert]) -> Group:
-    lines = [styled(f"{a.ts:%Y-%m-%d} {a.message}", _STYLES[a.severity]) for a in reversed(alerts)]
+    lines = [styled(f"{_day(a)} {a.message}", _STYLES[a.severity]) for a in reversed(alerts)]
     for line in lines:
         line.no_wrap, line.overflow = True, "ellipsis"
     heading = styled(f"\n{moment(day):%d %B %Y}", "bold")

@@ -1,5 +1,7 @@
 """The terminal table of each instrument's present risk, for `replay` and `demo`."""
 
+from datetime import date, datetime, timedelta
+
 from rich.table import Table
 
 from monitor.engine.books.desk import Desk
@@ -54,6 +56,11 @@ def degraded_notes(engine: Engine, desk: Desk) -> list[str]:
     return notes[:_MOST_REASONS] + ([f"Others degraded: {rest}"] if rest > 0 else [])
 
 
+def day_ending(end: datetime) -> date:
+    """A daily bar that ends at midnight is named for the day before, as on the live page."""
+    return (end - timedelta(seconds=1)).date()
+
+
 def _level(levels: tuple[float, ...]) -> float:
     return min(levels, key=lambda level: abs(level - 0.99))
 
@@ -69,7 +76,7 @@ def _row(series: Series, level: float) -> list[Cell]:
         series.symbol,
         series.name,
         styled(last.status, _STYLES[last.status]),
-        f"{last.as_of:%Y-%m-%d}" if series.name == "1d" else f"{last.as_of:%m-%d %H:%M}",
+        str(day_ending(last.as_of)) if series.name == "1d" else f"{last.as_of:%m-%d %H:%M}",
         f"{last.price:.6g}",
         *(format(value, form) for value in (last.volatility, risk.var, risk.es)),
         f"{series.breach_counts[series.slots.index(('long', level))]}/{series.bars}",

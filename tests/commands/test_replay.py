@@ -34,6 +34,10 @@ def test_replay_writes_every_event_and_summarises(cli):
     assert "forecast 90" in outcome.out
 
 
+def test_the_table_dates_a_daily_bar_as_the_file_does(cli):
+    assert iso(TICKS[-1][1])[:10] in cli("replay", "ACME.csv").out
+
+
 def test_csv_json_lines_and_python_give_the_same_events(cli):
     lines = [json.dumps({"symbol": s, "ts": iso(ts), "price": p}) for s, ts, p in TICKS]
     Path("ticks.jsonl").write_text("\n".join(lines))
