@@ -4,6 +4,7 @@ import errno
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -31,7 +32,24 @@ def build_app() -> typer.Typer:
         for name in names:
             command = getattr(import_module(f"tailwatch.commands.{name}"), name)
             app.command(name, rich_help_panel=panel)(with_flag_groups(command))
+    app.callback()(_options)
     return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tailwatch {version('tailwatch')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def main(arguments: list[str] | None = None) -> None:

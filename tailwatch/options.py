@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Files = Annotated[list[Path], Argument(help="Price files.", metavar="FILE...", show_default=False)]
 Config = Annotated[Path | None, Option(help="A TOML configuration; ./tailwatch.toml if it exists.")]
 Brokers = Annotated[str | None, Option(help="Kafka brokers, as host:port,host:port.")]
-Calendar = Annotated[str | None, Option(help="The exchange, for times without a zone.")]
+Calendar = Annotated[str | None, Option(help="The exchange: its hours, and its time zone.")]
 Port = Annotated[int | None, Option(help="The port of the live page and /metrics; 8750 if unset.")]
 History = Annotated[list[Path] | None, Option(help="A price file to warm up from; repeatable.")]
 Model = Annotated[str | None, Option(help="VOLATILITY-TAIL, such as gjr-evt or garch-t.")]

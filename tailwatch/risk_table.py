@@ -7,6 +7,7 @@ from rich.table import Table
 from monitor.engine.books.desk import Desk
 from monitor.engine.engine import Engine
 from monitor.engine.series import Series
+from monitor.stats.forecasting.forecaster import FIRST_OUTLOOK
 from tailwatch.printing import Cell, styled, table
 
 _MOST_ROWS = 60
@@ -79,5 +80,5 @@ def _row(series: Series, level: float) -> list[Cell]:
         str(day_ending(last.as_of)) if series.name == "1d" else f"{last.as_of:%m-%d %H:%M}",
         f"{last.price:.6g}",
         *(format(value, form) for value in (last.volatility, risk.var, risk.es)),
-        f"{series.breach_counts[series.slots.index(('long', level))]}/{series.bars}",
+        f"{series.breach_counts[series.slots.index(('long', level))]}/{max(series.bars - FIRST_OUTLOOK, 0)}",
     ]

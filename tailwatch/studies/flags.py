@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from monitor.errors import TailwatchError
-from tailwatch.options import Config, SettingFlags
+from tailwatch.options import Calendar, Config, SettingFlags
 from tailwatch.reading import ReadFlags
 
 if TYPE_CHECKING:
@@ -29,13 +29,14 @@ class ReturnFlags:
 
     config: Config = None
     bar: Annotated[str | None, Option(help="Bar length, such as 5m or 1d.")] = None
+    calendar: Calendar = None
     returns: Annotated[str | None, Option(help="log, or absolute for prices below zero.")] = None
 
     def read(self, files: list[Path], reading: ReadFlags) -> "AlignedReturns":
         from tailwatch.studies.returns import aligned_returns
 
         bars = [self.bar] if self.bar else None
-        settings = SettingFlags(config=self.config, bar=bars, returns=self.returns).load()
+        settings = SettingFlags(self.config, bars, self.calendar, returns=self.returns).load()
         return aligned_returns(reading.open(files, settings))
 
 

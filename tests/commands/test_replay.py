@@ -109,3 +109,7 @@ def test_heavy_imports_are_lazy(code, absent):
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert set(absent.split()).isdisjoint(loaded.stdout.split())
+
+
+def test_the_version_is_printed(cli):
+    assert re.fullmatch(r"tailwatch \d+\.\d+\.\d+\n", cli("--version").out)

@@ -4,13 +4,14 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from monitor.config.section import DAY, bar_seconds
 from monitor.config.settings import Settings
 from monitor.errors import TailwatchError
+from monitor.market.calendars import get_calendar
 from monitor.market.feeds.values import shown
 from monitor.market.files.column import read_column
 from monitor.market.files.notes import Notes, counted, listed
@@ -58,7 +59,8 @@ class PriceSource:
     def frame(self) -> "pd.DataFrame":
         """The last price in each bar, by the bar's start, with a column for each symbol.
 
-        NaN marks a bar with no price. A price that has no log return counts as none.
+        NaN marks a bar with no price. A price that has no log return counts as none, as does an
+        intraday price outside its calendar's hours.
         """
         import pandas as pd
 
@@ -67,6 +69,8 @@ class PriceSource:
         parts = []
         for records in self._runs.merged():
             records = records[signed[records["symbol"]] | (records["price"] > 0)]
+            if self.bar != "1d":
+                records = records[self._in_hours(records)]
             starts = records["time"] - records["time"] % length
             part = {"ts": starts, "symbol": records["symbol"], "price": records["price"]}
             parts.append(pd.DataFrame(part).drop_duplicates(["ts", "symbol"], keep="last"))
@@ -75,6 +79,19 @@ class PriceSource:
         frame.columns = [self._names[number] for number in frame.columns]
         frame.index = pd.DatetimeIndex(frame.index.to_numpy("datetime64[us]"), tz="UTC", name="ts")
         return frame.reindex(columns=list(self.symbols))
+
+    def _in_hours(self, records: Any) -> Any:
+        kept = np.ones(len(records), bool)
+        for number, symbol in enumerate(self._names):
+            if name := self.settings.instrument(symbol).calendar:
+                own = records["symbol"] == number
+                # Trading hours change only on the minute.
+                minutes, places = np.unique(
+                    records["time"][own] // (60 * MICROS), return_inverse=True
+                )
+                is_open = get_calendar(name).is_open
+                kept[own] = np.array([is_open(60.0 * m) for m in minutes.tolist()], bool)[places]
+        return kept
 
 
 def open_prices(
