@@ -45,7 +45,7 @@ def stress(
     """None if the driver's tail cannot be fitted."""
     place, sign = plan.members.index(driver), _LOSS_SIGN[side]
     identity = f"stress:{plan.kind}:{plan.key(row.ts)}:{driver}:{side}"
-    model = fit_conditional(sign * residuals.T, place)
+    model = fit_conditional(sign * residuals.T, place, shrink=True)
     draws = model.simulate(zlib.crc32(identity.encode()), probability, _DRAWS)
     returns = market.returns(sign * draws.T)
     known = np.isfinite(returns.sum(axis=1))

@@ -12,6 +12,7 @@ from monitor.stats.dependence.inputs import as_table, check_level, chosen
 from monitor.stats.dependence.margins import FEWEST_EXCEEDANCES, Margin, fit_margin
 from monitor.stats.dependence.regression import Regression, dependence_class, regress
 from monitor.stats.dependence.scales import SCALES, Scale
+from monitor.stats.dependence.smoothing import smoothed_rows
 
 _ITSELF = Regression(a=1.0, b=0.0, c=0.0, d=0.0)
 
@@ -39,16 +40,16 @@ class ConditionalModel:
         """Losses (draws, members), given that the driver's is beyond `driver_loss`.
 
         The driver's draws are evenly spaced in probability and each row of residuals is used
-        equally often, so that the only noise is in how the two are paired.
+        equally often, smoothed, so that the only noise is in how they are paired.
         """
         if not len(self.residuals):
             return np.full((draws, len(self.margins)), np.nan)
         x = self.scale.quantile(probability * (np.arange(draws) + 0.5) / draws)
-        rows = np.random.default_rng(seed).permutation(draws) % len(self.residuals)
-        members = zip(self.margins, self.regressions, self.residuals.T, strict=True)
+        drawn = smoothed_rows(self.residuals, draws, seed)
+        members = zip(self.margins, self.regressions, drawn.T, strict=True)
         return np.column_stack(
             [
-                margin.quantile(self.scale.survival(regression.predict(x, residuals[rows])))
+                margin.quantile(self.scale.survival(regression.predict(x, residuals)))
                 for margin, regression, residuals in members
             ]
         )
@@ -60,15 +61,17 @@ def fit_conditional(
     level: float = 0.9,
     margins: str = "laplace",
     constrained: bool = False,
+    shrink: bool = False,
 ) -> ConditionalModel:
     """Fit every column of `losses` (bars, members; NaN where missing) given column `driver`.
 
     `level` is the quantile above which the margins are generalised Pareto and the driver counts
-    as extreme. `margins` is "laplace" or "gumbel".
+    as extreme. `margins` is "laplace" or "gumbel". `shrink` is for filtered returns: it pulls
+    the shapes of the margins towards the usual one.
     """
     check_level(level)
     table, scale = as_table(losses), chosen(SCALES, margins, "margins")
-    fitted = tuple(fit_margin(column, level) for column in table.T)
+    fitted = tuple(fit_margin(column, level, shrink) for column in table.T)
     x = scale.quantile(fitted[driver].survival(table[:, driver]))
     extreme = (table[:, driver] > fitted[driver].threshold) & (x > 0)
     x = x[extreme]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox
@@ -12,11 +12,14 @@ from monitor.stats.arrays import Floats
 from monitor.stats.dependence.inputs import chosen
 from monitor.stats.extremes.gev import fit_gev
 from monitor.stats.extremes.gpd import fit_gpd
+from monitor.stats.forecasting.shrinkage import shrink_shape
 
 FEWEST_EXCEEDANCES = 10
 # Wu, Zhang and Zhao fit the top tenth of each series and rank the rest.
 _FITTED_LEVEL = 0.9
 _BLOCK = 10
+# What the top tenth of a normal distribution fits. No market's tail is lighter.
+_NORMAL_SHAPE = -0.15
 # A bounded tail can end at the largest value, which must not become infinitely rare.
 _RAREST = 1e-12
 
@@ -26,6 +29,7 @@ class Margin:
     """Empirical up to a threshold and generalised Pareto above it (Mendes, equation 3).
 
     With too few exceedances for a fit, `threshold` is infinite and all of it is empirical.
+    `gains` is the margin of minus the series, whose tail lets `quantile` pass the least value seen.
     """
 
     ordered: Floats
@@ -33,6 +37,11 @@ class Margin:
     shape: float = 0.0
     scale: float = 1.0
     share: float = 0.0
+    gains: "Margin | None" = None
+
+    @property
+    def has_mean(self) -> bool:
+        return self.shape < 1 and (self.gains is None or self.gains.has_mean)
 
     def survival(self, values: Floats) -> Floats:
         """P(X > x), which is 1 − #{Xᵢ ≤ x}/(n + 1) in the empirical part. NaN stays NaN."""
@@ -52,15 +61,31 @@ class Margin:
         below = np.nan_to_num(places).astype(np.int64)
         steps = np.diff(self.ordered, append=self.ordered[-1])
         values: Floats = self.ordered[below] + (places - below) * steps[below]
+        if self.gains:
+            gained = 1 - chances < self.gains.share
+            values[gained] = -self.gains._tail_quantile(1 - chances[gained])
         above = chances < self.share
-        rarity = self.share / np.maximum(chances[above], _RAREST)
-        values[above] = self.threshold + self.scale * boxcox(rarity, self.shape)
+        values[above] = self._tail_quantile(chances[above])
+        return values
+
+    def _tail_quantile(self, chances: Floats) -> Floats:
+        rarity = self.share / np.maximum(chances, _RAREST)
+        values: Floats = self.threshold + self.scale * boxcox(rarity, self.shape)
         return values
 
 
-def fit_margin(values: Floats, level: float) -> Margin:
-    """Fit the tail above the `level` quantile of the values that are not NaN."""
+def fit_margin(values: Floats, level: float, shrink: bool = False) -> Margin:
+    """Fit the tail above the `level` quantile, and the lowest tenth or less. NaN is left out.
+
+    `shrink` pulls both shapes towards that of filtered returns, by a standard error at most, or as
+    far as the normal's: a few dozen excesses often give a tail that ends at the largest of them.
+    """
     ordered = np.sort(values[~np.isnan(values)])
+    gains = _fit_upper(-ordered[::-1], max(level, _FITTED_LEVEL), shrink)
+    return replace(_fit_upper(ordered, level, shrink), gains=gains)
+
+
+def _fit_upper(ordered: Floats, level: float, shrink: bool) -> Margin:
     threshold = float(np.quantile(ordered, level)) if ordered.size else np.inf
     excesses = ordered[ordered > threshold] - threshold
     if np.unique(excesses).size < FEWEST_EXCEEDANCES:
@@ -69,7 +94,11 @@ def fit_margin(values: Floats, level: float) -> Margin:
         fit = fit_gpd(excesses)
     except TailwatchError:
         return Margin(ordered)
-    return Margin(ordered, threshold, fit.shape, fit.scale, excesses.size / ordered.size)
+    shape, scale = fit.shape, fit.scale
+    if shrink:
+        most_raised = max(excesses.size**-0.5, _NORMAL_SHAPE - shape)
+        shape, scale = shrink_shape(fit, excesses, most_raised)
+    return Margin(ordered, threshold, shape, scale, excesses.size / ordered.size)
 
 
 def mean_ranks(values: Floats) -> Floats:

@@ -88,9 +88,11 @@ def study_stress(
     driver = default_driver(residuals.frame) if scenario.driver is None else scenario.driver
     check_symbol(driver, symbols, "the driver")
 
+    shrink = scenario.filter == "garch"
+
     def fit(sample: Floats) -> ConditionalModel:
         options = scenario.level, scenario.margins, scenario.constrained
-        return fit_conditional(sample, symbols.get_loc(driver), *options)
+        return fit_conditional(sample, symbols.get_loc(driver), *options, shrink)
 
     model = fit(losses)
     weights = _weights(model, symbols, scenario.weights)
@@ -104,7 +106,7 @@ def study_stress(
         resampled.append(book.figures(refit, book.losses(draws)))
         progress(1 / scenario.bootstrap)
     figures, history = book.figures(model, simulated), book.losses(losses)
-    unbounded = np.array([margin.shape >= 1 for margin in model.margins])
+    unbounded = np.array([not margin.has_mean for margin in model.margins])
     unbounded = np.append(unbounded, unbounded[weights != 0].any())
     figures[0, unbounded] = figures[2, unbounded] = np.nan
     columns = _estimates(figures, resampled)
@@ -197,7 +199,7 @@ def _estimates(figures: Floats, resampled: list[Floats]) -> list[list[Estimate]]
 
 def _risk(estimates: list[Estimate], history: Floats, scenario: Scenario) -> StressedRisk:
     """Adds the usual VaR and ES. The ES is a mean of quantiles, empirical ones included."""
-    margin = fit_margin(history, scenario.level)
+    margin = fit_margin(history, scenario.level, shrink=scenario.filter == "garch")
     shares = np.append(1, (np.arange(_DRAWS) + 0.5) / _DRAWS)
     losses = margin.quantile((1 - scenario.confidence) * shares)
     usual_es = float(losses[1:].mean()) if margin.shape < 1 else math.nan
@@ -218,7 +220,7 @@ def _notes(model: ConditionalModel, residuals: pd.DataFrame, scenario: Scenario)
             margin.share == 0 for margin in model.margins
         ],
         "A tail so heavy that it has no mean, and so no ES": [
-            margin.shape >= 1 for margin in model.margins
+            not margin.has_mean for margin in model.margins
         ],
     }
     return [f"{what}: {', '.join(symbols[hit])}." for what, hit in findings.items() if any(hit)]

@@ -10,7 +10,9 @@ _USUAL_SHAPE = 0.1
 _WEIGHT = 200
 
 
-def shrink_shape(fit: GpdFit, excesses: Floats) -> tuple[float, float]:
+def shrink_shape(
+    fit: GpdFit, excesses: Floats, most_raised: float = math.inf
+) -> tuple[float, float]:
     """(kξ + 200·0.1)/(k + 200) for k excesses, and the most likely scale under that shape.
 
     A shape is never lowered by more than its standard error (1 + ξ)/√k, so that a tail that is
@@ -18,6 +20,7 @@ def shrink_shape(fit: GpdFit, excesses: Floats) -> tuple[float, float]:
     """
     count = len(excesses)
     pooled = (count * fit.shape + _WEIGHT * _USUAL_SHAPE) / (count + _WEIGHT)
+    pooled = min(pooled, fit.shape + most_raised)
     shape = max(pooled, fit.shape - (1 + fit.shape) / math.sqrt(count))
     return shape, _likeliest_scale(excesses, shape, fit.scale)
 

@@ -105,6 +105,31 @@ def test_the_conditional_mean_of_a_gaussian_pair_is_its_exact_value(correlation)
     assert draws.mean(axis=0) == pytest.approx([shortfall, correlation * shortfall], rel=0.05)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_on_a_short_window_es_stands_clear_of_var_on_both_sides(side):
+    """For an independent normal member the 99% ES is 0.34 beyond the VaR. Half must show."""
+    gaps = []
+    for seed in range(40):
+        draws = fit_conditional(gaussian(500, 0, seed), 0, shrink=True).simulate(seed, draws=4000)
+        worst = np.sort(side * draws[:, 1])[-40:]
+        gaps.append(worst.mean() - worst[0])
+    assert 0.34 / 2 < np.median(gaps) < 0.34
+
+
+def test_a_hedge_can_gain_more_than_on_its_best_bar():
+    table = student(500, -0.8, 4)
+    assert fit_conditional(table, 0).simulate(1)[:, 1].min() < table[:, 1].min()
+
+
+def test_shrinkage_lifts_the_end_of_a_tail_away_from_the_largest_loss():
+    table = np.random.default_rng(0).uniform(size=(500, 2))
+    free, shrunk = (fit_conditional(table, 0, shrink=each).margins[0] for each in (False, True))
+    assert free.shape < -0.5
+    assert shrunk.shape == pytest.approx(-0.15)
+    rare = np.array([1e-4])
+    assert shrunk.quantile(rare) > free.quantile(rare)
+
+
 def test_a_copy_of_the_driver_loses_exactly_what_the_driver_does():
     draws = fit_conditional(student(1000, 0, 4)[:, [0, 0]], 0).simulate(1)
     assert draws[:, 1] == pytest.approx(draws[:, 0])

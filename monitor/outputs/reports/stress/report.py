@@ -69,8 +69,7 @@ def _method(study: StressStudy, unit: Unit) -> list[str]:
     sentences = [
         f"Each loss is minus a {unit.name}, and the book's is their weighted sum. "
         f"{scale[scenario.filter]} Beyond their {level(scenario.level)} quantile losses are "
-        "generalised Pareto; gains are empirical, so a short position never loses more than it "
-        "would have on its worst bar."
+        "generalised Pareto, as are the largest gains."
     ]
     if scenario.weights:
         held = ", ".join(f"{symbol} {weight:g}" for symbol, weight in scenario.weights.items())
