@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.daily import PAPERS_METHOD, closes, forecast_record, reference_folder
+from benchmarks.daily import PAPERS_METHOD, closes, forecast_record
 from benchmarks.intraday import MARKETS, market_ticks
+from benchmarks.reference import reference_folder
 from monitor.stats.backtests.coverage import count_breaches, coverage_test, kupiec_test
 from monitor.stats.backtests.record import Record
 from monitor.stats.backtests.scoring import fz0_loss

@@ -1,7 +1,5 @@
 """Books and a group on the uncleaned Euro Stoxx 50 members: breach rates, alerts and cost."""
 
-import os
-import sys
 import time
 from collections import Counter
 from itertools import pairwise
@@ -9,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.reference import reference_folder
 from monitor.config.loading import validate
 from monitor.engine.books.desk import Desk
 from monitor.engine.books.events import BookForecast, Dependence
@@ -85,11 +84,9 @@ def _group_row(name: str, forecasts: list[Forecast], **group: object) -> list[st
 
 
 def main() -> None:
-    folder = os.environ.get("TAILWATCH_REFERENCE_DATA")
-    if not folder:
-        sys.exit("set TAILWATCH_REFERENCE_DATA to the reference data folder")
+    folder = reference_folder()
     start = time.process_time()
-    forecasts = member_forecasts(Path(folder))
+    forecasts = member_forecasts(folder)
     print(
         f"An instrument's own bar: {1000 * (time.process_time() - start) / len(forecasts):.2f} ms"
     )

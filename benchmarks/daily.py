@@ -1,7 +1,5 @@
 """The daily reference series, run through the engine, for the benchmarks of the models."""
 
-import os
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -13,13 +11,6 @@ from monitor.market.ticks import Tick
 from monitor.stats.backtests.record import Record, Recorder, Stage
 
 PAPERS_METHOD = {"model": "garch-evt", "calibrate": False}
-
-
-def reference_folder() -> Path:
-    folder = os.environ.get("TAILWATCH_REFERENCE_DATA")
-    if not folder:
-        sys.exit("Set TAILWATCH_REFERENCE_DATA to the folder of reference data.")
-    return Path(folder)
 
 
 def closes(folder: Path, name: str, start: str | None = None, end: str = "2015") -> pd.Series:

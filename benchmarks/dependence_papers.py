@@ -1,12 +1,11 @@
 """Fernandez's Table 7a, and Wu, Zhang and Zhao's Tables 5 and 8, on public data."""
 
-import os
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
+from benchmarks.reference import reference_folder
 from monitor.config.settings import Settings
 from monitor.market.files.source import open_prices
 from tailwatch.dependence import limiting_chi, study_dependence
@@ -75,16 +74,14 @@ def wu_5(data: Path) -> list[Figure]:
 
 
 def main() -> None:
-    folder = os.environ.get("TAILWATCH_REFERENCE_DATA")
-    if not folder:
-        sys.exit("Set TAILWATCH_REFERENCE_DATA to the folder of reference data.")
+    folder = reference_folder()
     tables = {
         "Fernandez 7a: Nasdaq and DJIA, 1990-2002": fernandez_7a,
         "Wu 8: mean rolling lambda of losses": wu_8,
         "Wu 5: share of windows that reject tail independence": wu_5,
     }
     for title, table in tables.items():
-        rows = [[name, f"{paper:.3f}", f"{ours:.3f}"] for name, paper, ours in table(Path(folder))]
+        rows = [[name, f"{paper:.3f}", f"{ours:.3f}"] for name, paper, ours in table(folder)]
         print_table(["", "paper", "Tailwatch"], rows, title)
 
 

@@ -7,13 +7,13 @@ them, with the thresholds of that folder, as if the symbol were one of 500 like 
 """
 
 import math
-import os
 import re
 from collections import Counter
 from pathlib import Path
 
 import yaml
 
+from benchmarks.reference import reference_folder
 from monitor.config.loading import validate
 from monitor.config.section import DAY
 from monitor.engine.engine import Engine
@@ -100,7 +100,7 @@ def row(name, counts):
 
 
 def main():
-    folder, rows = Path(os.environ["TAILWATCH_REFERENCE_DATA"]) / "intraday", []
+    folder, rows = reference_folder() / "intraday", []
     for name, (file, calendar) in FILES.items():
         source = open_prices([folder / file], validate({"calendar": calendar}))
         counts, pages = count_pages(source.settings, source.ticks())

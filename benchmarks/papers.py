@@ -5,7 +5,8 @@ Run as `python -m benchmarks.papers`.
 
 from pathlib import Path
 
-from benchmarks.daily import closes, forecast_record, reference_folder
+from benchmarks.daily import closes, forecast_record
+from benchmarks.reference import reference_folder
 from tailwatch.printing import print_table
 
 MODELS = ("garch-normal", "garch-evt", "none-evt")

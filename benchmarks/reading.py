@@ -5,7 +5,6 @@ python -m benchmarks.reading
 
 import json
 import math
-import os
 import time
 import timeit
 from datetime import datetime
@@ -14,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 from pydantic import BaseModel
 
+from benchmarks.reference import reference_folder
 from monitor.config.feed import FeedSettings
 from monitor.config.settings import Settings
 from monitor.market.feeds.decoder import TickDecoder
@@ -87,7 +87,4 @@ def reading(path):
 
 if __name__ == "__main__":
     decoding()
-    if folder := os.environ.get("TAILWATCH_REFERENCE_DATA"):
-        reading(folder / TRADES)
-    else:
-        print("No file was read: TAILWATCH_REFERENCE_DATA does not name the reference data folder")
+    reading(reference_folder() / TRADES)
