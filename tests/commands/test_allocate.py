@@ -52,6 +52,7 @@ def test_the_table_and_the_report_show_symbols_as_text(allocate, tmp_path, tab):
     assert tab.problems == []
     assert HOSTILE in tab.texts("td")
     assert HOSTILE in tab.texts(".legendtext")
+    assert tab.texts("img") == []
 
 
 @pytest.mark.parametrize(

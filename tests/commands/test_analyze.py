@@ -69,6 +69,8 @@ def test_the_tables_fit_80_columns_and_the_report_draws_every_chart(cli, tmp_pat
     tab.open_report(tmp_path / "tail.html")
     assert tab.problems == []
     assert HOSTILE in tab.texts("h1")[0]
+    assert tab.texts("img") == []
+    assert tab.texts("nav a") == tab.texts("h2") != []
     titles = " ".join(tab.texts("h4"))
     for chart in ("Mean excess", "Hill plot", "Stability", "QQ", "Return levels"):
         assert chart in titles

@@ -125,7 +125,15 @@ def test_the_reports_draw_and_keep_a_symbol_as_text(run, tmp_path):
             assert tab.problems == []
             assert tab.page.locator(".chart .cartesianlayer").count() == charts
             assert any(HOSTILE in text for text in tab.texts(".ytick"))
-            assert tab.texts("main img") == []
+            assert any(HOSTILE in text for text in tab.texts("td"))
+            assert tab.texts("img") == []
+        flags = "--driver", HOSTILE, "--weight", f"{HOSTILE}=1"
+        assert run("stress", *flags, "--report", tmp_path / "report.html").code == 0
+        tab.open_report(tmp_path / "report.html")
+        assert tab.problems == []
+        assert tab.texts("h1") == [f"Conditional stress: a rare loss of {HOSTILE}"]
+        assert any(HOSTILE in text for text in tab.texts(".xtitle"))
+        assert tab.texts("img") == []
 
 
 @pytest.mark.parametrize(
