@@ -1,11 +1,10 @@
 """Breach rates of the 99% VaR on intraday bars, with and without the time-of-day factor."""
 
-import os
-import sys
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from benchmarks.reference import reference_folder
 from monitor.config.section import bar_seconds
 from monitor.config.settings import Settings
 from monitor.engine.replay import replay
@@ -66,14 +65,12 @@ def breach_rates(data: Path, market: Market, **changes: object) -> Rates:
 
 
 def main() -> None:
-    folder = os.environ.get("TAILWATCH_REFERENCE_DATA")
-    if not folder:
-        sys.exit("Set TAILWATCH_REFERENCE_DATA to the folder of reference data.")
+    data = reference_folder()
     variants = {"default": {}, "no calendar": {"calendar": None}, "plain": {"seasonal": False}}
     rows = []
     for name, market in MARKETS.items():
         for variant, changes in variants.items():
-            rates = breach_rates(Path(folder), market, **changes)
+            rates = breach_rates(data, market, **changes)
             figures = [*rates.opening.values(), *rates.other.values()]
             rows.append([name, variant, *(None if f is None else f"{f:.2f}" for f in figures)])
     columns = ["market", "run", "opening long", "opening short", "other long", "other short"]

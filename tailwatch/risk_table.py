@@ -72,6 +72,7 @@ def _row(series: Series, level: float) -> list[Cell]:
         return [series.symbol, series.name, "too few bars", *[None] * 6]
     if level not in series.settings.levels:
         return [series.symbol, series.name, "other levels", *[None] * 6]
+    breaches = series.breach_counts[series.slots.index(("long", level))]
     risk, form = last.at(level), ".4g" if last.returns == "absolute" else ".2%"
     return [
         series.symbol,
@@ -80,5 +81,5 @@ def _row(series: Series, level: float) -> list[Cell]:
         str(day_ending(last.as_of)) if series.name == "1d" else f"{last.as_of:%m-%d %H:%M}",
         f"{last.price:.6g}",
         *(format(value, form) for value in (last.volatility, risk.var, risk.es)),
-        f"{series.breach_counts[series.slots.index(('long', level))]}/{max(series.bars - FIRST_OUTLOOK, 0)}",
+        f"{breaches}/{max(series.bars - FIRST_OUTLOOK, 0)}",
     ]
