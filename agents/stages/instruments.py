@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 _TICKS_A_STEP = 1000
 _MOST_SKIPPED = 200
 _SYMBOLS_A_STEP = 50
+_SYMBOLS_SWEPT_A_SECOND = 1500
 _REPORT_EVERY = 2.0
 
 
@@ -33,7 +34,7 @@ class Instruments(Stage):
         self._books = unit_partitions(self.settings, context.topics)
         self._cold = set(context.history)
         self._idle = IdleClock()
-        self._reported = 0.0
+        self._reported = self._swept = 0.0
         self._without_ticks = 0
 
     def handle(self, records: Sequence[Record]) -> Iterator[Output]:
@@ -63,6 +64,9 @@ class Instruments(Stage):
         yield self._with_books(self.engine.consume(arrivals[start:]))
 
     def due(self, now: float) -> Any:
+        if now - self._swept < len(self.engine.instruments) / _SYMBOLS_SWEPT_A_SECOND:
+            return None
+        self._swept = now
         times = self._idle.due(self.engine.instruments.values(), now, time.time())
         return times[:5000] or None  # It must fit in a message; the rest are due next time.
 

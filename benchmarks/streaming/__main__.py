@@ -43,7 +43,7 @@ def peers(new_market: NewMarket, figures: Figures) -> None:
         for label, (name, limit) in PEERS.items():
             rates[label].append(throughput.peer(name, market, limit))
     ours = np.array([run.per_cpu_second for run in runs])
-    figures |= {"cpu": np.median(ours), "wall": np.median([run.per_second for run in runs])}
+    figures["cpu"] = np.median(ours)
     print(f"1,000 symbols, median of {ROUNDS}: {cost(runs[np.argsort(ours)[ROUNDS // 2]])}")
     for label, theirs in rates.items():
         low, median, high = np.percentile(ours / theirs, [0, 50, 100])
@@ -51,11 +51,16 @@ def peers(new_market: NewMarket, figures: Figures) -> None:
 
 
 def large(new_market: NewMarket, figures: Figures) -> None:
-    market = new_market(10_000)
-    workers = throughput.start_workers(market, 1)
-    run = throughput.work_through(market, workers, 3 * minutes(market))
-    print(f"10,000 symbols: {cost(run)}")
-    print(f"  a tick costs {figures['cpu'] / run.per_cpu_second:.2f}x what it does with 1,000")
+    small, market = new_market(1000), new_market(10_000)
+    few, workers = (throughput.start_workers(each, 1) for each in (small, market))
+    rates = [throughput.work_through(small, few, minutes(small)).per_cpu_second]
+    runs = []
+    for _ in range(2):  # Each between two runs with 1,000 symbols, against drift.
+        runs.append(throughput.work_through(market, workers, 2 * minutes(market)))
+        rates.append(throughput.work_through(small, few, minutes(small)).per_cpu_second)
+    print(f"10,000 symbols: {'; then '.join(map(cost, runs))}")
+    ratio = np.mean(rates) / np.mean([run.per_cpu_second for run in runs])
+    print(f"  a tick costs {ratio:.2f}x what it does with 1,000 ({np.mean(rates):,.0f})")
     print(f"  10,000 bars closing at once: {throughput.burst(market, workers[0]):.2f} s")
     took, series, longest = throughput.scrape(workers[0])
     print(f"  scrape of {series:,} series: {took:.2f} s; longest stall {1000 * longest:.0f} ms")
@@ -74,11 +79,12 @@ def delays(new_market: NewMarket, figures: Figures) -> None:
 
 
 def two(new_market: NewMarket, figures: Figures) -> None:
-    market = new_market(1000)
-    run = throughput.work_through(market, throughput.start_workers(market, 2), minutes(market))
-    print(
-        f"Two workers: {run.per_second:,.0f} ticks/s, {run.per_second / figures['wall']:.2f}x one"
-    )
+    rates = []
+    for count in (1, 2):
+        market = new_market(1000)
+        workers = throughput.start_workers(market, count)
+        rates.append(throughput.work_through(market, workers, minutes(market)).per_second)
+    print(f"Two workers: {rates[1]:,.0f} ticks/s by the clock, {rates[1] / rates[0]:.2f}x one")
 
 
 def soak(new_market: NewMarket, figures: Figures) -> None:
@@ -89,14 +95,16 @@ def soak(new_market: NewMarket, figures: Figures) -> None:
     print(f"Soak, MB after each {TICKS:,} ticks: {' '.join(f'{size:.0f}' for size in sizes)}")
 
 
-PARTS = {part.__name__: part for part in (large, delays, two, soak)}
+PARTS = {part.__name__: part for part in (peers, delays, large, two, soak)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS, help="besides the peers")
+    parser.add_argument(
+        "--only", nargs="*", choices=PARTS, default=PARTS, help="delays needs peers"
+    )
     figures: Figures = {}
-    chosen = [peers, *(PARTS[name] for name in parser.parse_args().only)]
+    chosen = [PARTS[name] for name in parser.parse_args().only]
     with tempfile.TemporaryDirectory() as folder:
         broker = start_broker(Path(folder) / "kafka")
         clusters: list[Cluster] = []

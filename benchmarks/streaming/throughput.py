@@ -33,17 +33,18 @@ def peer(name: str, market: Market, limit: int) -> float:
 
 
 def work_through(market: Market, workers: list[WorkerProcess], minutes: int) -> Run:
-    """Hold the workers while a backlog builds, then time them through it, scraping as they go."""
-    for worker in workers:
-        worker.process.send_signal(signal.SIGSTOP)
+    """Hold the workers while a backlog builds, then time them through it, scraping as they go.
+
+    They are left held, so that their clocks close no bar between two runs.
+    """
+    _signal(workers, signal.SIGSTOP)
     # The first second of the next minute closes the last bar.
     seconds = 60 * minutes + (0 if market.now % 60 else 1)
     market.trade(seconds)
     goal = forecasts(market) + minutes * len(market.symbols)
     processes = [psutil.Process(worker.process.pid) for worker in workers]
     cpu, started = _cpu(processes), time.monotonic()
-    for worker in workers:
-        worker.process.send_signal(signal.SIGCONT)
+    _signal(workers, signal.SIGCONT)
     peak, scraped = 0, started - SCRAPE_EVERY + 1
     with closing(_watcher(market)) as watcher:
         while forecasts(market, watcher) < goal:
@@ -56,6 +57,7 @@ def work_through(market: Market, workers: list[WorkerProcess], minutes: int) -> 
             time.sleep(0.05)
         ticks, took = seconds * len(market.symbols), time.monotonic() - started
         rate = ticks / (_cpu(processes) - cpu)
+    _signal(workers, signal.SIGSTOP)
     resident = processes[0].memory_info().rss
     return Run(rate, ticks / took, max(peak, resident) / 1e6, resident / 1e6)
 
@@ -107,9 +109,16 @@ def recovery(market: Market, worker: WorkerProcess) -> float:
 
 def start_workers(market: Market, count: int) -> list[WorkerProcess]:
     workers = [market.cluster.start_worker().ready() for _ in range(count)]
-    share = f"ready, with {market.topics.partitions['ticks'] // count} partitions"
-    eventually(lambda: all(share in worker.log for worker in workers), "the rebalance")
+    share = market.topics.partitions["ticks"] // count
+    for worker in workers if count > 1 else ():
+        eventually(lambda w=worker: len(w.samples("tailwatch_lag_messages")) == share, "a share")
+        worker.ready()
     return workers
+
+
+def _signal(workers: list[WorkerProcess], number: int) -> None:
+    for worker in workers:
+        worker.process.send_signal(number)
 
 
 def _watcher(market: Market) -> KafkaConsumer:
