@@ -61,7 +61,14 @@ def large(new_market: NewMarket, figures: Figures) -> None:
     print(f"10,000 symbols: {'; then '.join(map(cost, runs))}")
     ratio = np.mean(rates) / np.mean([run.per_cpu_second for run in runs])
     print(f"  a tick costs {ratio:.2f}x what it does with 1,000 ({np.mean(rates):,.0f})")
-    print(f"  10,000 bars closing at once: {throughput.burst(market, workers[0]):.2f} s")
+
+
+def pauses(new_market: NewMarket, figures: Figures) -> None:
+    market = new_market(10_000)
+    workers = throughput.start_workers(market, 1)
+    throughput.work_through(market, workers, 1)
+    bursts = sorted(throughput.burst(market, workers[0]) for _ in range(5))
+    print(f"10,000 bars closing at once: {bursts[2]:.2f} s ({bursts[0]:.2f} to {bursts[-1]:.2f})")
     took, series, longest = throughput.scrape(workers[0])
     print(f"  scrape of {series:,} series: {took:.2f} s; longest stall {1000 * longest:.0f} ms")
     print(f"  launch to ready, from snapshots: {throughput.recovery(market, workers[0]):.1f} s")
@@ -95,7 +102,7 @@ def soak(new_market: NewMarket, figures: Figures) -> None:
     print(f"Soak, MB after each {TICKS:,} ticks: {' '.join(f'{size:.0f}' for size in sizes)}")
 
 
-PARTS = {part.__name__: part for part in (peers, delays, large, two, soak)}
+PARTS = {part.__name__: part for part in (peers, delays, large, pauses, two, soak)}
 
 
 def main() -> None:
