@@ -19,14 +19,14 @@ def send_ticks(
     settings: Settings, batches: Iterable[list[Tick]], sent: Callable[[int], None]
 ) -> str:
     """One message a tick, keyed by symbol. Returns the topic's name once Kafka has them all."""
-    from aiokafka import AIOKafkaProducer
     from aiokafka.errors import KafkaError
+
+    from agents.adapter.producer import new_producer
 
     topics = ensure_topics(settings, only="ticks")
 
     async def send() -> None:
-        options = client_options(settings)
-        producer = AIOKafkaProducer(**options, enable_idempotence=True, max_batch_size=256 << 10)
+        producer = new_producer(client_options(settings))
         await producer.start()
         outbox = Outbox(producer, topics)
         try:

@@ -8,10 +8,10 @@ import signal
 import time
 from functools import partial
 
-from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
 from agents.adapter.batches import Batch, Partition
+from agents.adapter.producer import new_producer
 from agents.adapter.streams import Streams
 from agents.connection import client_options
 from agents.outbox import Outbox, WriteFailed
@@ -60,10 +60,7 @@ class Worker:
         self._refusal: TailwatchError | None = None
         options = client_options(settings)
         # Snapshots have a connection of their own, so that an alert never queues behind one.
-        self._producers = [
-            AIOKafkaProducer(**options, enable_idempotence=True, max_batch_size=256 << 10)
-            for _ in range(2)
-        ]
+        self._producers = [new_producer(options) for _ in range(2)]
         self._links = Links(
             Streams(
                 settings.kafka.name,

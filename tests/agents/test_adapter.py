@@ -8,6 +8,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 
 from agents.adapter.batches import Partition
+from agents.adapter.producer import new_producer
 from agents.adapter.streams import Streams
 from agents.connection import client_options
 
@@ -143,5 +144,16 @@ def test_a_stuck_agent_holds_up_no_other_and_failures_come_out(cluster):
             await until(lambda: failure(streams))
             with pytest.raises(KeyError, match="from the agent"):
                 streams.check()
+
+    asyncio.run(scenario())
+
+
+def test_a_batch_outlives_the_request_timeout_while_its_partition_has_no_leader():
+    async def scenario():
+        accumulator = new_producer({"request_timeout_ms": 1})._message_accumulator
+        sent = await accumulator.add_message(TopicPartition("nowhere", 0), b"k", b"v", 1)
+        await asyncio.sleep(0.02)
+        assert accumulator.drain_by_nodes(ignore_nodes=[]) == ({}, True)
+        assert not sent.done()
 
     asyncio.run(scenario())
