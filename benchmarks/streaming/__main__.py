@@ -97,7 +97,7 @@ def two(new_market: NewMarket, figures: Figures) -> None:
 def soak(new_market: NewMarket, figures: Figures) -> None:
     market, sizes = new_market(1000), []
     workers = throughput.start_workers(market, 1)
-    for _ in range(10):
+    for _ in range(14):  # The live page's charts are full only after the tenth.
         sizes.append(throughput.work_through(market, workers, minutes(market)).megabytes)
     print(f"Soak, MB after each {TICKS:,} ticks: {' '.join(f'{size:.0f}' for size in sizes)}")
 
