@@ -4,12 +4,12 @@ import errno
 import os
 import sys
 from importlib import import_module
-from typing import Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from monitor.errors import TailwatchError
-from tailwatch.options import with_flag_groups
+
+if TYPE_CHECKING:
+    import typer
 
 # Each command is the function of its name in the module of its name.
 COMMANDS = {
@@ -21,7 +21,12 @@ COMMANDS = {
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def build_app() -> typer.Typer:
+def build_app() -> "typer.Typer":
+    # Imported here, so that `main` is already there to catch an early Ctrl-C.
+    import typer
+
+    from tailwatch.options import global_flags, with_flag_groups
+
     app = typer.Typer(
         help="A streaming tail-risk monitor: price ticks in; VaR, ES and alerts out.",
         no_args_is_help=True,
@@ -32,24 +37,8 @@ def build_app() -> typer.Typer:
         for name in names:
             command = getattr(import_module(f"tailwatch.commands.{name}"), name)
             app.command(name, rich_help_panel=panel)(with_flag_groups(command))
-    app.callback()(_options)
+    app.callback()(global_flags)
     return app
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        print(f"tailwatch {version('tailwatch')}")
-        raise typer.Exit
-
-
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_show_version)
-    ] = False,
-) -> None:
-    pass
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -61,6 +50,8 @@ def main(arguments: list[str] | None = None) -> None:
             build_app()(arguments, prog_name="tailwatch")
         finally:
             _flush()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except BrokenPipeError:
         sys.exit(1)  # The reader has seen enough, as `head` has.
     except TailwatchError as error:

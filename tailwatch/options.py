@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 if TYPE_CHECKING:
     from monitor.config.settings import Settings
@@ -21,6 +21,22 @@ History = Annotated[list[Path] | None, Option(help="A price file to warm up from
 Model = Annotated[str | None, Option(help="VOLATILITY-TAIL, such as gjr-evt or garch-t.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Report = Annotated[Path | None, Option(help="Write a self-contained HTML report here.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tailwatch {version('tailwatch')}")
+        raise Exit
+
+
+def global_flags(
+    version: Annotated[
+        bool, Option("--version", help="Print the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """The flags that come before any command."""
 
 
 def _flag(*names: str, help: str) -> Any:

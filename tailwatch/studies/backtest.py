@@ -1,9 +1,11 @@
 """Runs the live engine over history, one job for each symbol and model, on every core."""
 
+import signal
+import threading
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, TypeVar
@@ -117,11 +119,29 @@ def _map(
 ) -> list[_Outcome]:
     workers = max(1, min(cpu_count(), len(jobs))) if parallel else 1
     pool = Parallel(workers, return_as="generator", max_nbytes=None)
+    with _deaf_children() if workers > 1 else nullcontext():
+        pending = pool(delayed(function)(*job) for job in jobs)
     outcomes = []
-    for outcome in pool(delayed(function)(*job) for job in jobs):
+    for outcome in pending:
         outcomes.append(outcome)
         advance(1)
     return outcomes
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes started within ignore Ctrl-C, which would make each print a traceback.
+
+    The terminal sends it to all of them, and the pool ends them once this process has it.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Only the main thread may set a handler.
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _run_engine(settings: Settings, symbol: str, prices: Sequence[float]) -> _Run:

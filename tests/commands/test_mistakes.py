@@ -1,6 +1,7 @@
 """What a newcomer gets wrong, whatever the command."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from tailwatch.studies import backtest
 from tests.support.simulate import garch_prices
 
 WRITERS = [
@@ -118,3 +120,18 @@ def test_a_command_works_with_no_standard_output(cli, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", None)
         assert cli("init").code == 0
+
+
+def test_ctrl_c_while_the_commands_load_is_quiet(cli, monkeypatch):
+    monkeypatch.setattr(
+        "tailwatch.cli.import_module", lambda _: signal.default_int_handler(2, None)
+    )
+    outcome = cli("backtest", "a.csv")
+    assert (outcome.code, outcome.err) == (130, "")
+
+
+def test_a_backtests_processes_leave_ctrl_c_to_their_parent(monkeypatch):
+    monkeypatch.setattr(backtest, "cpu_count", lambda: 2)
+    before = signal.getsignal(signal.SIGINT)
+    theirs = backtest._map(signal.getsignal, [(signal.SIGINT,)] * 2, lambda _: None)
+    assert (theirs, signal.getsignal(signal.SIGINT)) == ([signal.SIG_IGN] * 2, before)
