@@ -8,6 +8,7 @@ from typing import IO
 from monitor.config.feed import FeedSettings
 from monitor.errors import TailwatchError
 from monitor.market.files.delimited import detect_separator, is_wrapped, split_blocks, unwrapped
+from monitor.market.files.foreign import refuse_binary, refuse_known_kind
 from monitor.market.files.json_rows import json_table, looks_like_json
 from monitor.market.files.notes import Notes
 from monitor.market.files.options import ReadOptions
@@ -18,15 +19,6 @@ from monitor.market.files.text import CODE_PAGES, decoded, detect_encoding, line
 from monitor.market.files.workbook import workbook_table
 
 _PARQUET = b"PAR1"
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as plain xlsx",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it",
-    b"%PDF": "a PDF; export the prices as CSV",
-    b"<!doctype": "a web page, as a failed download leaves; fetch it again",
-    b"<html": "a web page, as a failed download leaves; fetch it again",
-    b"<?xml": "XML; export the prices as CSV",
-    b"version https://git-lfs": "a Git LFS pointer; run `git lfs pull`",
-}
 
 
 @contextmanager
@@ -40,7 +32,12 @@ def open_table(
             check_packing(file)
             head = next(unpacked(file), b"")
             if not head.startswith((_PARQUET, ZIP)):
-                yield _text_table(file, head, options, feed, notes)
+                refuse_known_kind(head)
+                try:
+                    yield _text_table(file, head, options, feed, notes)
+                except TailwatchError:
+                    refuse_binary(head)
+                    raise
                 return
             file.seek(0)
             if not head.startswith(file.read(64)):
@@ -54,9 +51,6 @@ def open_table(
 def _text_table(
     file: IO[bytes], head: bytes, options: ReadOptions, feed: FeedSettings, notes: Notes
 ) -> Table:
-    for mark, kind in _UNREAD.items():
-        if head[:200].lstrip().lower().startswith(mark.lower()):
-            raise TailwatchError(f"is {kind}")
     encoding = options.encoding or detect_encoding(head)
     guessed = options.encoding is None and encoding in CODE_PAGES
     if guessed:

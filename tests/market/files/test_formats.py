@@ -6,6 +6,8 @@ import json
 import lzma
 import math
 import os
+import random
+import tarfile
 import threading
 import zipfile
 from datetime import datetime, time
@@ -152,6 +154,11 @@ REFUSED = {
     "Parquet": lambda: KINDS["parquet"][:-20],
     "xlsx": lambda: b"\xd0\xcf\x11\xe0" + bytes(100),
     "web page": lambda: b"<!DOCTYPE html><title>429</title>",
+    "a picture": lambda: b"\x89PNG\r\n\x1a\n" + KINDS["csv"],
+    "a PDF": lambda: b"%PDF-1.7\n" + KINDS["csv"],
+    "an archive": lambda: gzip.compress(tarfile.TarInfo("px.csv").tobuf() + KINDS["csv"]),
+    "is binary": lambda: random.Random(0).randbytes(5000),
+    "neither Parquet nor xlsx": lambda: b"\x7fELF" + bytes(500) + b"\xd8" * 99,
     "nested": lambda: b"[" * 100_000,
 }
 
