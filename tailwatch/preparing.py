@@ -19,10 +19,11 @@ def prepare(settings: Settings) -> History:
     if not settings.history:
         return {}
     from monitor.market.files.source import open_prices
+    from monitor.market.files.splits import left_out
 
     source = open_prices(list(settings.history), settings)
     columns: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
     for symbol, ts, price in source.ticks():
         columns[symbol].extend((ts, price))
-    note(*source.notes)
+    note(*source.notes, *left_out(source.splits, settings, "history gives only prices"))
     return {symbol: (np.array(both[::2]), np.array(both[1::2])) for symbol, both in columns.items()}

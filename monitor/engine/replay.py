@@ -10,7 +10,7 @@ from monitor.engine.books.desk import Desk, routes
 from monitor.engine.engine import Engine
 from monitor.engine.warmup import History
 from monitor.events import Event, Forecast
-from monitor.market.ticks import Tick
+from monitor.market.ticks import Split, Tick
 
 _BATCH = 500
 _YEAR = 366 * DAY
@@ -55,8 +55,12 @@ class Replay:
                 out += self.desk.bar(event)
         return out
 
-    def run(self, ticks: Iterable[Tick], now: float = math.inf) -> Iterator[Event]:
+    def run(
+        self, ticks: Iterable[Tick], now: float = math.inf, splits: Iterable[Split] = ()
+    ) -> Iterator[Event]:
         """Every event of a finite stream, those of its last bars included."""
+        for split in splits:
+            yield from self.engine.split(split)
         remaining = iter(ticks)
         while batch := list(itertools.islice(remaining, _BATCH)):
             yield from self.feed(batch, now)

@@ -51,7 +51,9 @@ def backtest(
     source = reading.open(files, settings)
     note(*source.notes)
     first, last = (moment.date() if moment else None for moment in (start, end))
-    study = run_backtest(source.ticks(), source.settings, models, first, last, progress)
+    study = run_backtest(
+        source.ticks(), source.settings, models, first, last, progress, source.splits
+    )
     note(*study.notes())
     if json:
         print_json({name: getattr(study, name) for name in study.__slots__ if name != "records"})

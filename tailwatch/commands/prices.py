@@ -16,13 +16,14 @@ if TYPE_CHECKING:
 
 def prices(files: Files, reading: ReadFlags, flags: SettingFlags, model: Model = None) -> None:
     """Print price files as they were understood: CSV of symbol, ts and price, oldest first."""
+    from monitor.market.files import splits
     from monitor.market.files.notes import counted
     from monitor.market.files.writing import write_csv
 
     source = reading.open(files, flags.load(model=model))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # Whatever the locale, as it is a file's content.
-    notes = list(source.notes)
+    notes = [*source.notes, *splits.left_out(source.splits, source.settings, "CSV has only prices")]
     left_out: Counter[str] = Counter()
     write_csv(_usable(source, left_out, notes), sys.stdout)
     sys.stdout.flush()

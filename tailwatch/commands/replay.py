@@ -49,7 +49,7 @@ def replay(
     with ExitStack() as stack:
         sink = sys.stdout.buffer if piped else out and stack.enter_context(out.open("wb"))
         advance = stack.enter_context(progress("Replaying", source.count))
-        for event in run.run(_counted(source.ticks(), advance), time.time()):
+        for event in run.run(_counted(source.ticks(), advance), time.time(), source.splits):
             if sink:
                 sink.write(event.to_json() + b"\n")
             counts[f"{event.kind} alert" if isinstance(event, Alert) else event.type] += 1

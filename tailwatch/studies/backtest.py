@@ -18,7 +18,7 @@ from monitor.config.settings import Settings, explain
 from monitor.engine.engine import Engine, check_calendars
 from monitor.errors import TailwatchError
 from monitor.events import Event, Forecast, Rejected
-from monitor.market.ticks import Tick
+from monitor.market.ticks import Split, Tick
 from monitor.stats.backtests.judging import judge
 from monitor.stats.backtests.ranking import rank
 from monitor.stats.backtests.record import Record, Recorder, Stage
@@ -47,6 +47,7 @@ def run_backtest(
     start: date | None = None,
     end: date | None = None,
     progress: Progress = lambda description, total: nullcontext(lambda amount: None),
+    splits: Sequence[Split] = (),
 ) -> Backtest:
     """Backtest each model on (symbol, seconds since 1970, price) ticks, oldest first.
 
@@ -60,7 +61,11 @@ def run_backtest(
     check_calendars(settings)
     variants = with_models(settings, models)
     prices = _by_symbol(ticks, settings.max_symbols)
-    jobs = [(variant, symbol, prices[symbol]) for symbol in prices for variant in variants]
+    jobs = [
+        (variant, symbol, prices[symbol], [split for split in splits if split.symbol == symbol])
+        for symbol in prices
+        for variant in variants
+    ]
     with progress("Forecasting", len(jobs)) as advance:
         runs = _map(_run_engine, jobs, advance)
     rejected = tuple(dict.fromkeys(each for run in runs[:: len(variants)] for each in run.rejected))
@@ -144,12 +149,16 @@ def _deaf_children() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def _run_engine(settings: Settings, symbol: str, prices: Sequence[float]) -> _Run:
-    own = settings.instrument(symbol)
+def _run_engine(
+    settings: Settings, symbol: str, prices: Sequence[float], splits: Sequence[Split]
+) -> _Run:
+    engine, own = Engine(settings), settings.instrument(symbol)
+    for split in splits:
+        engine.split(split)
     recorders: dict[str, Recorder] = {}
     refusals: Counter[str] = Counter()
     reasons: dict[str, str] = {}
-    for event in _events(Engine(settings), symbol, prices):
+    for event in _events(engine, symbol, prices):
         if isinstance(event, Rejected):
             refusals[event.code] += 1
             reasons.setdefault(event.code, event.reason)

@@ -92,7 +92,8 @@ def _dated(
     path: Path, settings: Settings, options: ReadOptions, notes: Notes
 ) -> NDArray[np.float64]:
     symbols = SymbolTable()
-    records = by_time(np.concatenate(list(read_file(path, settings, options, symbols, notes))))
+    contents = read_file(path, settings, options, symbols, notes)
+    records = by_time(np.concatenate(list(contents.records)))
     if len(symbols.names) > 1:
         raise TailwatchError(
             f"{path}: holds the series {listed(symbols.names)}; pick a column with --price-column,"

@@ -64,7 +64,7 @@ def _text_table(
         raise TailwatchError("is empty" if len(start) < 1000 else "starts with nothing but blanks")
     lines = start.split("\n", 1000)[:1000]
     if looks_like_json(lines):
-        return json_table(texts, feed, notes)
+        return json_table(texts, feed, options.timezone, notes)
     unwrap = unwrapped if is_wrapped(lines) else list
     separator = detect_separator(unwrap(lines), options.decimal)
     return Table(

@@ -22,10 +22,10 @@ _MAX_FIELDS = 20_000
 _MAX_NESTING = 4
 _SAMPLE = 1000
 _BLOCK_CELLS = 200_000
-_SPLIT = "announcing a split, which belongs in the instrument's `splits` setting"
 
 Texts = Callable[[], Iterator[str]]
 Values = Callable[[], Iterator[Any]]
+Rows = Iterator[Row | Split]
 
 
 def looks_like_json(lines: list[str]) -> bool:
@@ -34,7 +34,7 @@ def looks_like_json(lines: list[str]) -> bool:
     return first.startswith("{") or (first[:1] == "[" and not first[1:2].isalpha())
 
 
-def json_table(texts: Texts, feed: FeedSettings, notes: Notes) -> Table:
+def json_table(texts: Texts, feed: FeedSettings, zone: str | None, notes: Notes) -> Table:
     values = _values(texts)
     sample = [value for value in islice(values(), _SAMPLE) if not isinstance(value, Broken)]
     mapping = _find_feed(sample, feed, notes)
@@ -46,7 +46,8 @@ def json_table(texts: Texts, feed: FeedSettings, notes: Notes) -> Table:
     header = _fields(sample)
     if not any(role(name) in PRICE_ROLES for name in header):
         header = _fields(values())  # The fields are symbols, and any of them may start late.
-    return _table(header, lambda: _record_rows(values(), header))
+    native = FieldMapping(FeedSettings(timezone=zone or "UTC"))
+    return _table(header, lambda: _record_rows(values(), header, native))
 
 
 def _enveloped(document: Any) -> list[Any]:
@@ -56,13 +57,17 @@ def _enveloped(document: Any) -> list[Any]:
     return arrays[0] if len(arrays) == 1 else []
 
 
-def _table(header: Row, rows: Callable[[], Iterator[Row]]) -> Table:
+def _table(header: Row, rows: Callable[[], Rows]) -> Table:
+    splits: dict[Split, Row] = {}
+
     def blocks() -> Iterator[list[Row]]:
-        stream = chain([header], rows())
+        stream = chain(
+            [header], (splits.setdefault(r, []) if isinstance(r, Split) else r for r in rows())
+        )
         while block := list(islice(stream, _BLOCK_CELLS // (len(header) + 4))):
             yield block
 
-    return Table(blocks, first_line=0)
+    return Table(blocks, first_line=0, splits=splits)
 
 
 def _values(texts: Texts) -> Values:
@@ -102,14 +107,14 @@ def _find_feed(sample: list[Any], feed: FeedSettings, notes: Notes) -> FieldMapp
     feeds |= {name: FeedSettings(preset=name) for name in PRESETS}
     for preset, candidate in feeds.items():
         mapping = FieldMapping(candidate)
-        if any(_message_rows(sample, mapping)):
+        if any(row and not isinstance(row, Split) for row in _message_rows(sample, mapping)):
             if preset:
                 notes.say(f"read as the trade messages of {preset}")
             return mapping
     return None
 
 
-def _message_rows(values: Iterable[Any], mapping: FieldMapping) -> Iterator[Row]:
+def _message_rows(values: Iterable[Any], mapping: FieldMapping) -> Rows:
     for value in values:
         if isinstance(value, Broken):
             yield value
@@ -124,7 +129,7 @@ def _message_rows(values: Iterable[Any], mapping: FieldMapping) -> Iterator[Row]
             if isinstance(item, Refusal):
                 yield Broken(f"refused as {item.code}", item.reason)
             elif isinstance(item, Split):
-                yield Broken(_SPLIT, item.symbol)
+                yield item
             else:
                 yield [item[0], repr(item[1]), repr(item[2])]
 
@@ -134,6 +139,13 @@ def _records(value: Any) -> list[Any]:
     if isinstance(value, list) and (not value or isinstance(value[0], dict | list)):
         return value
     return [value]
+
+
+def _is_split(record: dict[str, Any]) -> bool:
+    """Some vendors give a `split` beside each day's close, and that record is a price."""
+    return record.get("split") is not None and not any(
+        role(name) in PRICE_ROLES for name in _flat(record)
+    )
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -150,14 +162,14 @@ def _fields(values: Iterable[Any]) -> Row:
     fields: dict[str, Any] = {}
     for value in values:
         for record in _records(value):
-            if isinstance(record, dict):
+            if isinstance(record, dict) and not _is_split(record):
                 fields |= _flat(record)
         if len(fields) > _MAX_FIELDS:
             raise TailwatchError(f"its records have over {_MAX_FIELDS:,} different fields")
     return list(fields)
 
 
-def _record_rows(values: Iterable[Any], header: Row) -> Iterator[Row]:
+def _record_rows(values: Iterable[Any], header: Row, native: FieldMapping) -> Rows:
     nested = any("." in name for name in header)
     for value in values:
         if isinstance(value, Broken) or value == []:
@@ -168,8 +180,8 @@ def _record_rows(values: Iterable[Any], header: Row) -> Iterator[Row]:
                 yield [_cell(item) for item in record]
             elif not isinstance(record, dict):
                 yield Broken("that hold no JSON object", _cell(record))
-            elif record.get("split") is not None and "price" not in record:
-                yield Broken(_SPLIT, _cell(record.get("symbol")))
+            elif _is_split(record):
+                yield from _message_rows([record], native)
             else:
                 yield [*map(_cell, map((_flat(record) if nested else record).get, header))]
 

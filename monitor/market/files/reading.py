@@ -1,7 +1,9 @@
 """One file, from its path to records in UTC."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
+from itertools import chain, islice
 from pathlib import Path
 
 from monitor.config.settings import Settings
@@ -13,17 +15,28 @@ from monitor.market.files.parsing import Parser
 from monitor.market.files.records import Records
 from monitor.market.files.runs import Runs, gathered
 from monitor.market.files.symbols import SymbolTable, stem
+from monitor.market.files.table import Broken, Table
 from monitor.market.files.time_layout import find_time, no_times
 from monitor.market.files.zones import Zones
+from monitor.market.ticks import Split
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`records` come in runs of bounded size that are not sorted yet."""
+
+    records: Iterator[Records]
+    splits: tuple[Split, ...]
 
 
 def read_file(
     path: Path, settings: Settings, options: ReadOptions, symbols: SymbolTable, notes: Notes
-) -> Iterator[Records]:
-    """The file's records, in runs of bounded size that are not sorted yet."""
+) -> Contents:
     raw = Runs()
     with open_table(path, options, settings.feed, notes) as table:
         block = next(table.blocks(), [])
+        if table.splits and _has_only_a_header(table):
+            return Contents(iter(()), tuple(table.splits))
         sample = take_sample(block)
         times = find_time(sample, block, options.time_columns, notes)
         if times is None:
@@ -36,4 +49,9 @@ def read_file(
     def calendar_of(symbol: int) -> str | None:
         return settings.instrument(symbols.names[symbol]).calendar
 
-    return Zones(raw, calendar_of, options.timezone, notes).in_utc()
+    return Contents(Zones(raw, calendar_of, options.timezone, notes).in_utc(), tuple(table.splits))
+
+
+def _has_only_a_header(table: Table) -> bool:
+    rows = islice(chain.from_iterable(table.blocks()), 1, None)
+    return not any(row or isinstance(row, Broken) for row in rows)

@@ -20,8 +20,9 @@ from monitor.market.files.reading import read_file
 from monitor.market.files.records import MICROS
 from monitor.market.files.runs import Runs, by_time
 from monitor.market.files.spacing import Spacing
+from monitor.market.files.splits import distinct, is_configured
 from monitor.market.files.symbols import SymbolTable
-from monitor.market.ticks import Tick
+from monitor.market.ticks import Split, Tick
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +39,8 @@ class PriceSource:
     count: int
     # In the order in which the files first name them.
     symbols: tuple[str, ...]
+    # Those that the files announce. Tell the engine of them before the first tick.
+    splits: tuple[Split, ...]
     # What the spacing suggests: "1d" for daily or slower, "1m" for raw ticks.
     bar: str
     # The given settings, with `bars` set to `bar` unless the user set it.
@@ -60,7 +63,8 @@ class PriceSource:
         """The last price in each bar, by the bar's start, with a column for each symbol.
 
         NaN marks a bar with no price. A price that has no log return counts as none, as does an
-        intraday price outside its calendar's hours.
+        intraday price outside its calendar's hours. Prices are adjusted for `splits`, but not for
+        those in the settings.
         """
         import pandas as pd
 
@@ -72,13 +76,21 @@ class PriceSource:
             if self.bar != "1d":
                 records = records[self._in_hours(records)]
             starts = records["time"] - records["time"] % length
-            part = {"ts": starts, "symbol": records["symbol"], "price": records["price"]}
+            part = {"ts": starts, "symbol": records["symbol"], "price": self._adjusted(records)}
             parts.append(pd.DataFrame(part).drop_duplicates(["ts", "symbol"], keep="last"))
         last = pd.concat(parts).drop_duplicates(["ts", "symbol"], keep="last")
         frame = last.pivot(index="ts", columns="symbol", values="price")
         frame.columns = [self._names[number] for number in frame.columns]
         frame.index = pd.DatetimeIndex(frame.index.to_numpy("datetime64[us]"), tz="UTC", name="ts")
         return frame.reindex(columns=list(self.symbols))
+
+    def _adjusted(self, records: Any) -> Any:
+        prices = records["price"].copy()
+        for split in self.splits:
+            if not is_configured(split, self.settings):
+                own = records["symbol"] == self._names.index(split.symbol)
+                prices[own & (records["time"] < split.ts * MICROS)] /= split.ratio
+        return prices
 
     def _in_hours(self, records: Any) -> Any:
         kept = np.ones(len(records), bool)
@@ -102,15 +114,19 @@ def open_prices(
     """Read the files through once. Raises TailwatchError if one is unreadable or ambiguous."""
     symbols, runs = SymbolTable(), Runs()
     notes: list[str] = []
+    announced: list[Split] = []
     lengths, priced = set(), set()
     for path in map(Path, paths):
         remarks, spacing = Notes(), Spacing()
-        for records in read_file(path, settings, options, symbols, remarks):
+        contents, before = read_file(path, settings, options, symbols, remarks), runs.count
+        announced += contents.splits
+        for records in contents.records:
             records = by_time(records)
             spacing.update(records)
             priced.update(np.unique(records["symbol"]).tolist())
             runs.append(records)
-        lengths.add(spacing.get())
+        if runs.count > before:
+            lengths.add(spacing.get())
         if spacing.get() == DAY and spacing.repeats:
             remarks.say(
                 f"repeats a symbol's day in {counted(spacing.repeats, 'row')}, and the last price"
@@ -126,8 +142,11 @@ def open_prices(
             notes.append(f"the files differ in spacing, so bars are {settings.bars[0]}; see --bar")
     names = tuple(symbols.names[number] for number in sorted(priced))
     notes += _near_twins(names)
+    if strays := {split.symbol for split in announced} - set(names):
+        notes.append(f"left out the splits of {listed(sorted(strays))}, which have no prices here")
+    splits = distinct(split for split in announced if split.symbol not in strays)
     return PriceSource(
-        runs.count, names, inferred.bars[0], settings, tuple(notes), runs, symbols.names
+        runs.count, names, splits, inferred.bars[0], settings, tuple(notes), runs, symbols.names
     )
 
 

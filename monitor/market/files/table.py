@@ -1,7 +1,9 @@
 """Rows of text: the one form that every kind of file is brought to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+
+from monitor.market.ticks import Split
 
 Row = list[str]
 
@@ -26,6 +28,8 @@ class Table:
     first_line: int = 1
     # The code page is a guess, good for Latin letters only.
     guessed_encoding: bool = False
+    # Those announced in the blocks read so far, each once. Their lines are blank rows.
+    splits: Collection[Split] = ()
 
 
 def is_blank(row: Row) -> bool:

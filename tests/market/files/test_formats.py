@@ -121,12 +121,12 @@ def test_json_lines_follow_the_configured_feed_only_if_they_are_its_messages(row
     assert rows(lines(TICKS), settings=feed) == ROWS
 
 
-def test_a_broken_line_or_a_split_in_json_lines_is_reported(read):
-    split = {"symbol": "B", "ts": "2024-02-01", "split": 4}
+def test_a_broken_line_or_a_broken_split_in_json_lines_is_reported(read):
+    split = {"symbol": "B", "ts": "2024-02-01", "split": -4}
     source = read(b'{"symbol": \n' + lines([*TICKS, split]))
     assert source.count == 2
     assert "cannot be read as JSON (first at line 1" in source.notes[0]
-    assert "`splits` setting (first at line 4" in source.notes[1]
+    assert "refused as malformed (first at line 4" in source.notes[1]
 
 
 def test_a_sheet_can_be_chosen(read):
