@@ -1,6 +1,7 @@
 """The `tailwatch` command line."""
 
 import errno
+import io
 import os
 import sys
 from importlib import import_module
@@ -45,6 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake is one message and exit status 2."""
     # The matrices are tiny, so BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _mend_streams()
     try:
         try:
             build_app()(arguments, prog_name="tailwatch")
@@ -64,10 +66,18 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2)
 
 
+def _mend_streams() -> None:
+    """Printing must not fail on a stream that the shell closed, or on a letter that it lacks."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115  It lives as long as we do.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+
+
 def _flush() -> None:
     try:
-        if sys.stdout:  # None if the shell closed it.
-            sys.stdout.flush()
+        sys.stdout.flush()
     except OSError:
         # Or Python would try again as it exits, and print the error.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

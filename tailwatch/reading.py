@@ -48,8 +48,11 @@ class ReadFlags:
 
     def open(self, paths: Iterable[Path], settings: "Settings") -> "PriceSource":
         from monitor.config.section import bar_seconds
+        from monitor.market.calendars import get_calendar
         from monitor.market.files.source import open_prices
 
+        if settings.calendar:  # Daily files never look it up, and would hide a misspelling.
+            get_calendar(settings.calendar)
         source = open_prices(paths, settings, self.options())
         shortest = min(source.settings.bars, key=bar_seconds)
         # Raw ticks are given 1m too, and they can fill shorter bars.

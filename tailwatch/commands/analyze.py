@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from monitor.errors import TailwatchError
 from tailwatch.destinations import check_destination
 from tailwatch.options import Calendar, Config, Json, Report, SettingFlags
 from tailwatch.reading import ReadFlags
@@ -52,6 +53,9 @@ def analyze(
 
     check_destination("--report", report, [file])
     if losses:
+        for_prices = {"symbol": symbol, "bar": bar, "returns": returns, "calendar": calendar}
+        if unused := next((name for name, value in for_prices.items() if value), None):
+            raise TailwatchError(f"--{unused} is for prices; leave out either it or --losses")
         series = loss_series(file, read.options())
     else:
         settings = SettingFlags(config, [bar] if bar else None, calendar, returns=returns).load()

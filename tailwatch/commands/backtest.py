@@ -55,16 +55,16 @@ def backtest(
         source.ticks(), source.settings, models, first, last, progress, source.splits
     )
     note(*study.notes())
+    if report:  # First, as the reader of the tables may stop early.
+        from monitor.outputs.reports.backtest.report import backtest_report
+
+        backtest_report(study, source.settings, source.notes).write(report)
+        note(f"Wrote {report}")
     if json:
         print_json({name: getattr(study, name) for name in study.__slots__ if name != "records"})
     else:
         _print_tables(study)
         _print_verdict(study)
-    if report:
-        from monitor.outputs.reports.backtest.report import backtest_report
-
-        backtest_report(study, source.settings, source.notes).write(report)
-        note(f"Wrote {report}")
 
 
 def _print_tables(study: "Backtest") -> None:

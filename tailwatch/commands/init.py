@@ -13,6 +13,8 @@ def init(
     path: Annotated[Path, Argument(help="Where to write it.")] = Path("tailwatch.toml"),
 ) -> None:
     """Write a commented configuration."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise TailwatchError(f"cannot write {path}; name a file in a folder that exists")
     try:
         with path.open("xb") as file:
             file.write(files("tailwatch").joinpath("starter.toml").read_bytes())

@@ -40,7 +40,7 @@ def replay(
     from tailwatch.printing import note, progress
 
     settings = flags.load(model=model, history=history)
-    piped = out == Path("-")
+    piped = out in (Path("-"), Path("/dev/stdout"))
     check_destination("--out", None if piped else out, (*files, *settings.history))
     source = reading.open(files, settings)
     run = Replay(source.settings, prepare(source.settings))

@@ -1,5 +1,6 @@
 """What a newcomer gets wrong, whatever the command."""
 
+import io
 import os
 import signal
 import subprocess
@@ -40,6 +41,8 @@ def closes(tmp_path, monkeypatch):
     [
         ("a.csv", "would overwrite"),
         ("link.html", "would overwrite"),
+        ("unread.csv", "looks like prices or settings"),
+        ("tailwatch.toml", "looks like prices or settings"),
         ("nowhere/out.html", "a folder that exists"),
         (".", "a folder that exists"),
     ],
@@ -47,6 +50,8 @@ def closes(tmp_path, monkeypatch):
 def test_a_bad_destination_is_refused_and_the_prices_are_kept(cli, command, name, message):
     before = Path("a.csv").read_bytes()
     Path("link.html").hardlink_to("a.csv")
+    Path("unread.csv").write_bytes(before)
+    Path("tailwatch.toml").write_text("window = 300")
     outcome = cli(*command, name)
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err
@@ -135,3 +140,47 @@ def test_a_backtests_processes_leave_ctrl_c_to_their_parent(monkeypatch):
     before = signal.getsignal(signal.SIGINT)
     theirs = backtest._map(signal.getsignal, [(signal.SIGINT,)] * 2, lambda _: None)
     assert (theirs, signal.getsignal(signal.SIGINT)) == ([signal.SIG_IGN] * 2, before)
+
+
+@pytest.mark.parametrize("command", ["prices", "replay"])
+def test_a_result_can_be_thrown_away_by_closing_standard_output(cli, monkeypatch, command):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        assert cli(command, "a.csv").code == 0
+
+
+def test_a_letter_that_the_terminal_lacks_is_no_error(cli, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), "ascii"))
+        assert cli("init", "é.toml").code == 0
+        assert written.getvalue().startswith(b"Wrote ?.toml")
+
+
+def test_a_report_is_written_although_the_reader_of_the_tables_has_gone(cli, monkeypatch):
+    def gone(_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("tailwatch.commands.backtest._print_tables", gone)
+    write("short.csv", garch_prices(40, 1))
+    assert cli("backtest", "short.csv", "--report", "out.html").code == 1
+    assert Path("out.html").stat().st_size
+
+
+def test_earlier_events_are_overwritten_whatever_their_files_name(cli):
+    assert [cli("replay", "a.csv", "--out", "events.csv").code for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("analyze", "a.csv", "--report", "-"), "only to a file"),
+        (("prices", "-"), "/dev/stdin"),
+        (("init", "."), "name a file in a folder that exists"),
+        (("init", "nowhere/own.toml"), "name a file in a folder that exists"),
+        (("analyze", "a.csv", "--calendar", "NYSEE"), "did you mean 'NYSE'"),
+        (("analyze", "a.csv", "--losses", "--symbol", "a"), "--symbol is for prices"),
+    ],
+)
+def test_a_flag_or_path_that_cannot_work_is_refused_with_the_mend(cli, arguments, message):
+    outcome = cli(*arguments)
+    assert outcome.code == 2 and message in outcome.err

@@ -35,7 +35,8 @@ def open_file(path: Path) -> Iterator[IO[bytes]]:
             raise TailwatchError("this is a device, not a price file")
         file = path.open("rb")
     except OSError as error:
-        raise TailwatchError(f"cannot be read: {error.strerror}") from None
+        hint = "; for a pipe, give /dev/stdin" if path == Path("-") else ""
+        raise TailwatchError(f"cannot be read: {error.strerror}{hint}") from None
     with file:
         if file.seekable():
             yield file
