@@ -81,7 +81,9 @@ def main() -> None:
         "measure_pairs, 3 members": partial(measure_pairs, complete[:, :3]),
         "vec_residuals, 3 members": partial(vec_residuals, complete[:, :3]),
         "vec_residuals, 50 members": partial(vec_residuals, complete),
-        "fit_conditional, 50 members": partial(fit_conditional, complete, 0),
+        "a live stress, 50 members": lambda: fit_conditional(complete, 0, shrink=True).simulate(
+            1, draws=4000
+        ),
     }
     times = cpu_times(*jobs.values())
     rows = [[name, f"{1000 * each:.1f}"] for name, each in zip(jobs, times, strict=True)]

@@ -9,7 +9,8 @@ import numpy as np
 
 from monitor.stats.arrays import Floats
 from monitor.stats.dependence.inputs import as_table, check_level, chosen
-from monitor.stats.dependence.margins import FEWEST_EXCEEDANCES, Margin, fit_margin
+from monitor.stats.dependence.margins import FEWEST_EXCEEDANCES, Margin, fit_margin, mean_ranks
+from monitor.stats.dependence.posterior import STEPS, Posterior, fit_posterior
 from monitor.stats.dependence.regression import Regression, dependence_class, regress
 from monitor.stats.dependence.scales import SCALES, Scale
 from monitor.stats.dependence.smoothing import smoothed_rows
@@ -22,7 +23,8 @@ class ConditionalModel:
     """A fitted model, with an entry for every column, the driver's included.
 
     `classes` holds "asymptotically dependent", "positive", "near independent" or "negative",
-    and None for a member with too little data. `residuals` has a row per exceedance.
+    and None for a member with too little data. `residuals` has a row per exceedance. A member
+    with one of the `posteriors` is drawn from that, and any other from its regression as fitted.
     """
 
     driver: int
@@ -31,6 +33,7 @@ class ConditionalModel:
     regressions: tuple[Regression, ...]
     classes: tuple[str | None, ...]
     residuals: Floats
+    posteriors: tuple[Posterior | None, ...]
 
     def driver_loss(self, probability: float = 0.01) -> float:
         """The driver's loss that is passed with this probability."""
@@ -44,15 +47,35 @@ class ConditionalModel:
         """
         if not len(self.residuals):
             return np.full((draws, len(self.margins)), np.nan)
-        x = self.scale.quantile(probability * (np.arange(draws) + 0.5) / draws)
-        drawn = smoothed_rows(self.residuals, draws, seed)
-        members = zip(self.margins, self.regressions, drawn.T, strict=True)
-        return np.column_stack(
-            [
-                margin.quantile(self.scale.survival(regression.predict(x, residuals)))
-                for margin, regression, residuals in members
-            ]
-        )
+        rarities = probability * (np.arange(draws) + 0.5) / draws
+        x, generator = self.scale.quantile(rarities), np.random.default_rng(seed)
+        drawn = smoothed_rows(self.residuals, draws, generator)
+        # Members' errors in a are correlated as their residuals are, so one more row ranks them
+        # all. With b shared too, a hedge stays one and a book cannot diversify the doubt away.
+        rows = generator.permutation(draws) % len(self.residuals)
+        powers = generator.permutation(draws) % STEPS
+        columns = []
+        for member, posterior in enumerate(self.posteriors):
+            residuals, noise = self.residuals[:, member], drawn[:, member]
+            if posterior is None:
+                chances = self.scale.survival(self.regressions[member].predict(x, noise))
+            else:
+                noise = (noise - residuals.mean()) / max(residuals.std(), 1e-12)
+                slopes = (mean_ranks(residuals) * STEPS).astype(np.int64)[rows]
+                y = posterior.predict(x, noise, powers, slopes)
+                chances = _possible(self.scale.survival(y), rarities)
+            columns.append(self.margins[member].quantile(chances))
+        return np.column_stack(columns)
+
+
+def _possible(chances: Floats, rarities: Floats) -> Floats:
+    """Keep the k-th largest loss, and gain, no rarer than the driver's k-th largest loss.
+
+    P(Y > y | X > x) ≤ P(Y > y)/P(X > x) for any dependence, which the regression does not know.
+    """
+    order, bounded = chances.argsort(), np.empty_like(chances)
+    bounded[order] = np.clip(chances[order], rarities, 1 - rarities[::-1])
+    return bounded
 
 
 def fit_conditional(
@@ -67,7 +90,8 @@ def fit_conditional(
 
     `level` is the quantile above which the margins are generalised Pareto and the driver counts
     as extreme. `margins` is "laplace" or "gumbel". `shrink` is for filtered returns: it pulls
-    the shapes of the margins towards the usual one.
+    the shapes of the margins towards the usual one, and lets the draws range over the likely a
+    and b, unless the fit is constrained or needs c and d. Without it the model is the paper's.
     """
     check_level(level)
     table, scale = as_table(losses), chosen(SCALES, margins, "margins")
@@ -77,6 +101,7 @@ def fit_conditional(
     x = x[extreme]
     regressions = [Regression()] * len(fitted)
     classes: list[str | None] = [None] * len(fitted)
+    posteriors: list[Posterior | None] = [None] * len(fitted)
     residuals = np.full((x.size, len(fitted)), np.nan)
     for member, margin in enumerate(fitted):
         y = scale.quantile(margin.survival(table[extreme, member]))
@@ -88,10 +113,14 @@ def fit_conditional(
         else:
             fit = regress(x[seen], y[seen], scale, constrained)
             kind = dependence_class(x[seen], y[seen], fit, scale)
+            if shrink and not constrained and fit.c == fit.d == 0:
+                posteriors[member] = fit_posterior(x[seen], y[seen], scale.least_slope)
         regressions[member], classes[member] = fit, kind
         residuals[:, member] = fit.residuals(x, y)
     _fill_gaps(residuals)
-    return ConditionalModel(driver, scale, fitted, tuple(regressions), tuple(classes), residuals)
+    return ConditionalModel(
+        driver, scale, fitted, tuple(regressions), tuple(classes), residuals, tuple(posteriors)
+    )
 
 
 def _fill_gaps(residuals: Floats) -> None:

@@ -69,7 +69,7 @@ def dependence_class(x: Floats, y: Floats, fit: Regression, scale: Scale) -> str
     On much data BIC sees that no threshold is the limit, so a ≥ 0.9 with |b| ≤ 0.35, which is
     where a Gumbel copula stays, also counts as asymptotic dependence.
     """
-    dependent, unrelated = _loglik(x, np.var([y - x, y], axis=1), 0)
+    dependent, unrelated = normal_loglik(x, np.var([y - x, y], axis=1), 0)
     good_enough = fit.loglik - math.log(x.size)
     shift = (y.mean() - scale.mean) * math.sqrt(x.size) / scale.deviation
     if abs(shift) < 2.58 and unrelated >= good_enough:
@@ -82,7 +82,7 @@ def dependence_class(x: Floats, y: Floats, fit: Regression, scale: Scale) -> str
     return "positive"
 
 
-def _loglik(x: Floats, variances: Floats, powers: Floats | float) -> Floats:
+def normal_loglik(x: Floats, variances: Floats, powers: Floats | float) -> Floats:
     """The normal log-likelihood for each b, given the variance of its residuals."""
     # In the unit of y, where a floor gives a perfect fit a finite optimum, at b = 0.
     spreads = np.maximum(variances, 0) * np.exp(2 * powers * np.log(x).mean())
@@ -109,7 +109,7 @@ def _fit_slopes(x: Floats, y: Floats, powers: Floats, least: float) -> Floats:
     xx, x_gap, gap_gap = np.array([x * x, x * gap, gap * gap]) @ np.square(weights).T / x.size
     xx, x_gap, gap_gap = xx - mean_x**2, x_gap - mean_x * mean_gap, gap_gap - mean_gap**2
     slopes = np.clip(1 + x_gap / np.maximum(xx, 1e-300), least, 1)
-    logliks = _loglik(x, gap_gap - 2 * (slopes - 1) * x_gap + (slopes - 1) ** 2 * xx, powers)
+    logliks = normal_loglik(x, gap_gap - 2 * (slopes - 1) * x_gap + (slopes - 1) ** 2 * xx, powers)
     return np.array([slopes, powers, 0 * _GRID, 0 * _GRID, logliks])
 
 
@@ -121,7 +121,7 @@ def _fit_shifts(x: Floats, y: Floats, powers: Floats) -> Floats:
     decays = np.clip(_slopes(decay_alone, response), 0, 1)
     rest = response - decays[:, None] * decay
     levels = _slopes(level, rest)
-    logliks = _loglik(x, np.var(rest - levels[:, None] * level, axis=1), powers)
+    logliks = normal_loglik(x, np.var(rest - levels[:, None] * level, axis=1), powers)
     return np.array([0 * _GRID, powers, levels, decays, logliks])
 
 
@@ -166,9 +166,11 @@ def _best_ordered(x: Floats, y: Floats) -> Regression:
             distances = np.where(_ordered(x, y, slopes, powers), np.abs(slopes - free), np.inf)
             centres, reach = slopes[distances.argmin(axis=0), columns], reach / 16
         residuals = (y - centres[:, None] * x) * x ** -powers[:, None]
-        logliks = _loglik(x, residuals.var(axis=1), powers)
+        logliks = normal_loglik(x, residuals.var(axis=1), powers)
         fits[0], fits[-1] = centres, np.where(np.isinf(distances.min(axis=0)), -np.inf, logliks)
         return fits
 
-    dependent = Regression(1.0, 0.0, 0.0, 0.0, float(_loglik(x, np.var([y - x], axis=1), 0)[0]))
+    dependent = Regression(
+        1.0, 0.0, 0.0, 0.0, float(normal_loglik(x, np.var([y - x], axis=1), 0)[0])
+    )
     return max(dependent, _best_power(profile, *_POWERS), key=lambda fit: fit.loglik)

@@ -20,9 +20,9 @@ _FEWEST_IN_TAIL = 2
 _FAR = 10.0
 
 
-def smoothed_rows(table: Floats, draws: int, seed: int) -> Floats:
+def smoothed_rows(table: Floats, draws: int, generator: np.random.Generator) -> Floats:
     """(draws, columns), in which every row is used equally often. A column of NaN stays NaN."""
-    size, generator = len(table), np.random.default_rng(seed)
+    size = len(table)
     rows, others = (generator.permutation(draws) % size for _ in range(2))
     knots = ndtri((np.arange(size) + 0.5) / size)
     width = 1.06 * size**-0.2

@@ -105,15 +105,50 @@ def test_the_conditional_mean_of_a_gaussian_pair_is_its_exact_value(correlation)
     assert draws.mean(axis=0) == pytest.approx([shortfall, correlation * shortfall], rel=0.05)
 
 
+@pytest.fixture(scope="module")
+def short_windows():
+    """An independent normal member's draws, from each of 60 windows of 500 bars."""
+    models = (fit_conditional(gaussian(500, 0, seed), 0, shrink=True) for seed in range(60))
+    return np.array([model.simulate(1, draws=4000)[:, 1] for model in models])
+
+
 @pytest.mark.parametrize("side", [1, -1])
-def test_on_a_short_window_es_stands_clear_of_var_on_both_sides(side):
-    """For an independent normal member the 99% ES is 0.34 beyond the VaR. Half must show."""
-    gaps = []
-    for seed in range(40):
-        draws = fit_conditional(gaussian(500, 0, seed), 0, shrink=True).simulate(seed, draws=4000)
-        worst = np.sort(side * draws[:, 1])[-40:]
-        gaps.append(worst.mean() - worst[0])
-    assert 0.34 / 2 < np.median(gaps) < 0.34
+def test_on_a_short_window_es_stands_clear_of_var_on_both_sides(short_windows, side):
+    """For an independent normal member the 99% ES is 0.34 beyond the VaR."""
+    worst = np.sort(side * short_windows)[:, -40:]
+    assert np.median(worst.mean(axis=1) - worst[:, 0]) == pytest.approx(0.34, rel=0.25)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("confidence", [0.95, 0.99])
+def test_on_a_short_window_var_is_passed_about_as_often_as_it_says(short_windows, side, confidence):
+    passed = stats.norm.sf(np.quantile(side * short_windows, confidence, axis=1)).mean()
+    assert 0.5 < passed / (1 - confidence) < 1.5
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_no_member_loses_more_than_perfect_dependence_would_make_it(side):
+    for seed in range(5):
+        model = fit_conditional(student(500, side * 0.8, 3, seed), 0, shrink=True)
+        chances = np.array([0.01 * 0.009])
+        most = side * model.margins[1].quantile(chances if side > 0 else 1 - chances)
+        assert np.quantile(side * model.simulate(1)[:, 1], 0.99) < most
+
+
+def test_doubt_about_the_coefficients_fades_with_more_data():
+    model = fit_conditional(gaussian(30_000, 0.7), 0, shrink=True)
+    likeliest = replace(model, posteriors=(None, None))
+    found, fitted = (
+        np.quantile(each.simulate(1)[:, 1], [0.05, 0.5, 0.95]) for each in (model, likeliest)
+    )
+    assert found == pytest.approx(fitted, abs=0.05)
+
+
+def test_doubt_about_the_coefficients_does_not_loosen_the_link_between_members():
+    table = gaussian(500, 0.95, members=3)
+    table[:, 0] = gaussian(500, 0, 1)[:, 0]
+    draws = fit_conditional(table, 0, shrink=True).simulate(1)
+    assert np.corrcoef(draws[:, 1], draws[:, 2])[0, 1] > 0.9
 
 
 def test_a_hedge_can_gain_more_than_on_its_best_bar():
@@ -130,13 +165,14 @@ def test_shrinkage_lifts_the_end_of_a_tail_away_from_the_largest_loss():
     assert shrunk.quantile(rare) > free.quantile(rare)
 
 
-def test_a_copy_of_the_driver_loses_exactly_what_the_driver_does():
-    draws = fit_conditional(student(1000, 0, 4)[:, [0, 0]], 0).simulate(1)
+@pytest.mark.parametrize("shrink", [False, True])
+def test_a_copy_of_the_driver_loses_exactly_what_the_driver_does(shrink):
+    draws = fit_conditional(student(1000, 0, 4)[:, [0, 0]], 0, shrink=shrink).simulate(1)
     assert draws[:, 1] == pytest.approx(draws[:, 0])
 
 
 def test_the_seed_alone_decides_the_draws():
-    model = fit_conditional(student(1000, 0.5, 4), 0)
+    model = fit_conditional(student(1000, 0.5, 4), 0, shrink=True)
     assert (model.simulate(7) == model.simulate(7)).all()
     assert (model.simulate(7) != model.simulate(8)).any()
 

@@ -53,10 +53,11 @@ def test_what_cannot_be_measured_is_nan(name):
 
 
 @pytest.mark.parametrize("options", [("laplace", False), ("laplace", True), ("gumbel", False)])
+@pytest.mark.parametrize("shrink", [False, True])
 @pytest.mark.parametrize("driver", [0, 1])
 @pytest.mark.parametrize("name", TABLES)
-def test_a_member_is_simulated_in_full_or_not_at_all(name, driver, options):
-    model = fit_conditional(TABLES[name], driver, 0.9, *options)
+def test_a_member_is_simulated_in_full_or_not_at_all(name, driver, options, shrink):
+    model = fit_conditional(TABLES[name], driver, 0.9, *options, shrink)
     draws = model.simulate(1, draws=200)
     assert np.isfinite(draws).all(axis=0).tolist() == [kind is not None for kind in model.classes]
     assert not np.isinf(draws).any()
