@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.errors import TailwatchError
+from monitor.market.files.notes import listed
 from monitor.market.files.source import PriceSource
 from monitor.outputs.reports.allocation.subject import Allocation
 from monitor.stats.allocation import FEWEST_BARS, MOST_ASSETS, Allocator, Measure
@@ -18,7 +19,8 @@ def shared_returns(source: PriceSource) -> tuple[pd.DataFrame, str, tuple[str, .
     symbols = list(source.symbols)
     if not 2 <= len(symbols) <= MOST_ASSETS:
         raise TailwatchError(
-            f"an allocation takes 2 to {MOST_ASSETS} symbols, and the files have {len(symbols)}"
+            f"an allocation takes 2 to {MOST_ASSETS} symbols, and the files have {len(symbols)}: "
+            f"{listed(symbols, 3)}"
         )
     for symbol in symbols:
         if source.settings.instrument(symbol).returns != "log":

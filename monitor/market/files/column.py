@@ -1,5 +1,7 @@
 """A plain column of numbers, such as losses or returns, with or without dates."""
 
+import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +24,13 @@ from monitor.market.files.runs import by_time
 from monitor.market.files.symbols import SymbolTable
 from monitor.market.files.table import Table, is_blank
 from monitor.market.files.time_layout import find_time
+
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totale?|totaal|sum|summe|somme|suma|gesamt|mean|average|mittelwert|moyenne"
+    r"|median|m(in|ax)(imum)?|count):?",
+    re.IGNORECASE,
+)
+_FEWEST_SUMMED = 10
 
 
 def read_column(
@@ -73,7 +82,7 @@ def _the_one(sample: Sample, candidates: list[int]) -> int:
 def _undated(
     table: Table, sample: Sample, column: int, options: ReadOptions, notes: Notes
 ) -> NDArray[np.float64]:
-    parts, mark = [np.empty(0)], options.decimal
+    parts, mark, unreadable = [np.empty(0)], options.decimal, 0
     for block in body(table, sample, notes):
         mark = mark or detect_mark(block.rows, [column], table.separator)
         cells = block.column(column)
@@ -82,10 +91,28 @@ def _undated(
             if not is_blank(block.rows[index]):
                 reason = "with no value" if is_missing(cells[index]) else "with no number"
                 notes.skip(reason, 1, block.lines[index], cells[index])
+                unreadable += not is_missing(cells[index])
+        for index, row in enumerate(block.rows if len(sample.columns) > 1 else ()):
+            if not np.isnan(values[index]) and _SUMMARY.fullmatch(row[0].strip()):
+                notes.skip("summing up the others", 1, block.lines[index], row[0])
+                values[index] = np.nan
         parts.append(values[~np.isnan(values)])
-    if not any(map(len, parts)):
-        raise TailwatchError("; ".join(["has no numbers", *notes.skips()]))
-    return np.concatenate(parts)
+    values = np.concatenate(parts)
+    if not values.size or unreadable > max(values.size, 2):
+        fault = "has mostly unreadable rows" if values.size else "has no numbers"
+        raise TailwatchError("; ".join([fault, *notes.skips()]))
+    if _ends_in_its_total(values):
+        notes.say(f"left out the last value, {values[-1]:.10g}, which is the total of the others")
+        return values[:-1]
+    return values
+
+
+def _ends_in_its_total(values: NDArray[np.float64]) -> bool:
+    """A spreadsheet's sum would pass for by far the largest loss."""
+    rest, last = values[:-1], values[-1]
+    if rest.size < _FEWEST_SUMMED or abs(last) <= np.abs(rest).max():
+        return False
+    return math.isclose((rest / last).sum(), 1, rel_tol=1e-3)
 
 
 def _dated(

@@ -178,6 +178,8 @@ def _record_rows(values: Iterable[Any], header: Row, native: FieldMapping) -> Ro
         for record in _records(value):
             if isinstance(record, list) and not header:
                 yield [_cell(item) for item in record]
+            elif type(record) in (int, float) and not header:
+                yield [_cell(record)]
             elif not isinstance(record, dict):
                 yield Broken("that hold no JSON object", _cell(record))
             elif _is_split(record):

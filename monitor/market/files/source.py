@@ -1,6 +1,5 @@
 """The one reader of price files, which serves every command."""
 
-import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,16 +11,16 @@ from monitor.config.section import DAY, bar_seconds
 from monitor.config.settings import Settings
 from monitor.errors import TailwatchError
 from monitor.market.calendars import get_calendar
-from monitor.market.feeds.values import shown
 from monitor.market.files.column import read_column
 from monitor.market.files.notes import Notes, counted, listed
 from monitor.market.files.options import ReadOptions
+from monitor.market.files.overlaps import Spans, overlap_notes
 from monitor.market.files.reading import read_file
 from monitor.market.files.records import MICROS
 from monitor.market.files.runs import Runs, by_time
 from monitor.market.files.spacing import Spacing
 from monitor.market.files.splits import distinct, is_configured
-from monitor.market.files.symbols import SymbolTable
+from monitor.market.files.symbols import SymbolTable, near_twins
 from monitor.market.ticks import Split, Tick
 
 if TYPE_CHECKING:
@@ -115,17 +114,19 @@ def open_prices(
     symbols, runs = SymbolTable(), Runs()
     notes: list[str] = []
     announced: list[Split] = []
-    lengths, priced = set(), set()
+    files: list[Spans] = []
+    lengths = set()
     for path in map(Path, paths):
-        remarks, spacing = Notes(), Spacing()
-        contents, before = read_file(path, settings, options, symbols, remarks), runs.count
+        remarks, spacing, spans = Notes(), Spacing(), Spans(path)
+        contents = read_file(path, settings, options, symbols, remarks)
         announced += contents.splits
         for records in contents.records:
             records = by_time(records)
             spacing.update(records)
-            priced.update(np.unique(records["symbol"]).tolist())
+            spans.update(records)
             runs.append(records)
-        if runs.count > before:
+        if spans.by_symbol:
+            files.append(spans)
             lengths.add(spacing.get())
         if spacing.get() == DAY and spacing.repeats:
             remarks.say(
@@ -140,23 +141,12 @@ def open_prices(
         settings = inferred
         if len(lengths) > 1:
             notes.append(f"the files differ in spacing, so bars are {settings.bars[0]}; see --bar")
+    priced = {number for spans in files for number in spans.by_symbol}
     names = tuple(symbols.names[number] for number in sorted(priced))
-    notes += _near_twins(names)
+    notes += overlap_notes(files, symbols.names) + near_twins(names, settings.instruments)
     if strays := {split.symbol for split in announced} - set(names):
         notes.append(f"left out the splits of {listed(sorted(strays))}, which have no prices here")
     splits = distinct(split for split in announced if split.symbol not in strays)
     return PriceSource(
         runs.count, names, splits, inferred.bars[0], settings, tuple(notes), runs, symbols.names
     )
-
-
-def _near_twins(names: tuple[str, ...]) -> list[str]:
-    first: dict[str, str] = {}
-    twins = [name for name in names if first.setdefault(_plain(name), name) != name]
-    if not twins:
-        return []
-    return [f"kept {listed(twins)} apart from the similar {shown(first[_plain(twins[0])])}"]
-
-
-def _plain(symbol: str) -> str:
-    return unicodedata.normalize("NFKC", symbol).casefold().rstrip(".")

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 from monitor.errors import TailwatchError
 from monitor.market.feeds.values import Unusable, shown, to_symbol
+from monitor.market.files.notes import listed
 from monitor.market.ticks import MAX_SYMBOL_LENGTH
 
 MAX_SYMBOLS = 1_000_000
@@ -27,6 +29,25 @@ def stem(path: Path) -> str:
     name = _SUFFIXES.sub("", path.name, count=1)
     name = name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
     return "".join(filter(str.isprintable, name)).strip()[:MAX_SYMBOL_LENGTH].strip() or "prices"
+
+
+def near_twins(names: tuple[str, ...], configured: Iterable[str]) -> list[str]:
+    """Notes on symbols that differ only in case or form, from each other or from the settings'."""
+    first: dict[str, str] = {}
+    twins = [name for name in names if first.setdefault(_plain(name), name) != name]
+    missed = [name for name in sorted({*configured} - {*names}) if _plain(name) in first]
+    return [
+        sentence.format(listed(found), shown(first[_plain(found[0])]))
+        for found, sentence in (
+            (twins, "kept {} apart from the similar {}"),
+            (missed, "the settings of {} do not apply to the similar {}; spell them alike"),
+        )
+        if found
+    ]
+
+
+def _plain(symbol: str) -> str:
+    return unicodedata.normalize("NFKC", symbol).casefold().rstrip(".")
 
 
 class SymbolTable:

@@ -109,3 +109,26 @@ def test_one_of_several_columns_must_be_picked(tmp_path, text):
     (path := tmp_path / "losses.csv").write_text(text)
     with pytest.raises(TailwatchError, match=r"'a', 'b'.*--price-column"):
         read_column(path)
+
+
+CLAIMS = [7.5, *range(20, 8, -1)]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("\n".join(map(str, [*CLAIMS, sum(CLAIMS)])), "181.5, which is the total"),
+        ("".join(f"C{v},{v}\n" for v in CLAIMS) + "Total,181.5\nMax,20", "2 rows summing up"),
+        (str(CLAIMS), ""),
+    ],
+)
+def test_a_column_is_read_without_the_totals_under_it(tmp_path, text, said):
+    (path := tmp_path / "losses.csv").write_text(text)
+    assert read_column(path, notes=(notes := [])).tolist() == CLAIMS
+    assert said in "".join(notes)
+
+
+def test_a_column_that_is_mostly_unreadable_is_refused(tmp_path):
+    (path := tmp_path / "losses.csv").write_text("loss\n1.5\n2k\n3k\n4k\n2.5\n5k")
+    with pytest.raises(TailwatchError, match=r"mostly unreadable.*'2k'"):
+        read_column(path)

@@ -135,3 +135,18 @@ def test_real_intraday_files_need_only_their_calendar(data, name, calendar, bar,
     source = open_prices([data / "intraday" / f"{name}.csv.gz"], Settings(calendar=calendar))
     assert (source.count, source.bar) == (manifest[f"{name}.csv.gz"]["rows"], bar)
     assert next(source.ticks())[1] == datetime.fromisoformat(f"{first}Z").timestamp()
+
+
+@pytest.mark.parametrize(("days", "noted"), [((2, 4), True), ((3, 4), False), ((4, 5), False)])
+def test_files_of_one_name_that_cover_the_same_days_get_a_note(tmp_path, days, noted):
+    paths = [tmp_path / "px.csv", tmp_path / "px.txt"]
+    for path, own in zip(paths, ((1, 3), days), strict=True):
+        path.write_text("date,close\n" + "".join(f"2024-01-0{day},5\n" for day in own))
+    notes = open_prices(paths, Settings()).notes
+    assert ["'px' for the same period" in note for note in notes] == [True] * noted
+
+
+def test_settings_that_miss_a_symbol_by_its_case_get_a_note(read):
+    own = {"instruments": {"PX": {"window": 300}, "other": {"window": 300}}}
+    (note,) = read("date,close\n2024-01-30,5\n2024-01-31,6", settings=own).notes
+    assert "settings of 'PX' do not apply to the similar 'px'" in note
