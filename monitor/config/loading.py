@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,14 @@ from monitor.errors import TailwatchError
 DEFAULT_FILE = Path("tailwatch.toml")
 _PREFIX = "TAILWATCH_"
 _MAX_FILE_BYTES = 16 << 20
+_BACKSLASH = "put text with backslashes in 'single quotes'"
+_SLIPS = {
+    "[\u2018-\u201e\xa0]": "retype its quotation marks and spaces in a plain text editor",
+    r'"[^"]*\\': _BACKSLASH,
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"^\s*\w+\s*:": "write key = value",
+    r"=[\s\[]*(?!true\b|false\b)[\d.]*[A-Za-z:]": 'put text in "quotes"',
+}
 
 
 def load_settings(config: Path | None = None, **flags: Any) -> Settings:
@@ -25,7 +34,23 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
     if config is None and DEFAULT_FILE.is_file():
         config = DEFAULT_FILE
     given = {key: value for key, value in flags.items() if value is not None}
-    return validate(_merge(_merge(read_file(config) if config else {}, _variables()), given))
+    written, variables = read_file(config) if config else {}, _variables()
+    try:
+        return validate(_merge(_merge(written, variables), given))
+    except TailwatchError as error:
+        # Neither a file that is found by itself nor a variable is in the user's sight.
+        for origin, values in ((config, written), (f"a {_PREFIX}* variable", variables)):
+            if _fault(values) == str(error):
+                raise TailwatchError(f"{origin}: {error}") from None
+        raise
+
+
+def _fault(values: dict[str, Any]) -> str | None:
+    try:
+        validate(values)
+    except TailwatchError as error:
+        return str(error)
+    return None
 
 
 def validate(values: dict[str, Any]) -> Settings:
@@ -33,7 +58,22 @@ def validate(values: dict[str, Any]) -> Settings:
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
-        raise TailwatchError(explain(error)) from None
+        raise TailwatchError(_dotted_symbol(values) or explain(error)) from None
+
+
+def _dotted_symbol(values: Any) -> str | None:
+    """TOML reads an unquoted BRK.B as the key B in a table BRK."""
+    books = _tables(_tables(values).get("books")).values()
+    places = [_tables(_tables(values).get("instruments"))]
+    places += [_tables(book.get("positions")) for book in books]
+    parts = ((head, tail) for place in places for head in place for tail in place[head])
+    name = next((f"{head}.{tail}" for head, tail in parts if str(tail).isupper()), None)
+    return name and f'a symbol with a dot needs quotes: write "{name}"'
+
+
+def _tables(value: Any) -> dict[str, dict[str, Any]]:
+    items = value.items() if isinstance(value, dict) else ()
+    return {key: item for key, item in items if isinstance(item, dict)}
 
 
 def read_file(path: Path) -> dict[str, Any]:
@@ -44,20 +84,35 @@ def read_file(path: Path) -> dict[str, Any]:
         if len(raw) > _MAX_FILE_BYTES:
             raise TailwatchError(f"{path} is over 16 MB; is it really a configuration?")
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        values = tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
     except OSError as error:
         raise TailwatchError(
             f"cannot read the configuration {path}: {error.strerror}. `tailwatch init` writes one"
         ) from None
     except UnicodeDecodeError:
         raise TailwatchError(f"{path} is not UTF-8 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise TailwatchError(f"{path} is not valid TOML: {error}") from None
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise TailwatchError(f"{path} is not valid TOML: {error}{_mend(text, error)}") from None
     history = values.get("history")
     if isinstance(history, str | list):
         names = [history] if isinstance(history, str) else history
-        values["history"] = [path.parent / str(name) for name in names]
+        values["history"] = [_beside(path, str(name)) for name in names]
     return values
+
+
+def _mend(text: str, error: Exception) -> str:
+    """What is usually wrong with a line like the one at fault, which may be too secret to show."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    return next((f"; {mend}" for slip, mend in _SLIPS.items() if re.search(slip, line)), "")
+
+
+def _beside(config: Path, name: str) -> Path:
+    if any(letter < " " for letter in name):  # As in "data\new.csv".
+        raise TailwatchError(f"{config}: history {name!r} has a control character; {_BACKSLASH}")
+    return config.parent / os.path.expanduser(name)  # noqa: PTH111  Path's raises for ~nobody.
 
 
 class _Variables(EnvSettingsSource):

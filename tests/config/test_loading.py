@@ -1,5 +1,7 @@
 """Where settings come from, and what a mistake in them says."""
 
+from pathlib import Path
+
 import pytest
 
 from monitor.config.loading import load_settings
@@ -56,11 +58,33 @@ def test_history_is_found_beside_the_file(config):
         ("version = 2", "version: Input should be 1"),
         ("window = ", "is not valid TOML"),
         ("[kafka]\nsasl = 'PLAIN'", "needs a username"),
+        ("window = 3", "own.toml: window"),
+        ("window = 300\nbars = [5m]", 'line 2.*put text in "quotes"'),
+        ("model = \u201cgjr-t\u201d", "retype its quotation marks"),
+        ("calibrate = False", "lower case"),
+        ("model: gjr-t", "key = value"),
+        (r'history = "C:\data"', "single quotes"),
+        (r'history = "data\new.csv"', "single quotes"),
+        ("[instruments.BRK.B]\nwindow = 300", 'write "BRK.B"'),
+        ("[books.desk]\npositions = { VOD.L = 5 }", 'write "VOD.L"'),
+        pytest.param("a = " + "[" * 5000, "is not valid TOML", id="nested"),
     ],
 )
 def test_a_mistake_names_its_key_and_the_mend(config, text, message):
     with pytest.raises(TailwatchError, match=message):
         load_settings(config(text))
+
+
+def test_history_may_be_in_the_home_folder(config):
+    assert load_settings(config('history = "~/px.csv"')).history == (Path.home() / "px.csv",)
+
+
+def test_a_mistake_is_laid_to_the_source_that_made_it(config, monkeypatch):
+    monkeypatch.setenv("TAILWATCH_WINDOW", "3")
+    with pytest.raises(TailwatchError, match=r"^a TAILWATCH_\* variable: window"):
+        load_settings(config("window = 300"))
+    with pytest.raises(TailwatchError, match=r"^port"):
+        load_settings(config("window = 300"), window=400, port=-1)
 
 
 def test_a_misspelt_variable_is_an_error_but_an_orchestrators_is_not(monkeypatch):
