@@ -1,19 +1,23 @@
 """The engine, for Python programs."""
 
+import math
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from monitor.config.loading import read_file, validate
 from monitor.engine.replay import Replay
 from monitor.errors import TailwatchError
 from monitor.events import Event, Forecast
-from monitor.market.ticks import MAX_SYMBOL_LENGTH, Split
+from monitor.market.feeds.values import shown
+from monitor.market.ticks import MAX_SYMBOL_LENGTH, Split, Tick
 from tailwatch.preparing import prepare
 
-Time = datetime | date | str | float
+Time = datetime | date | np.datetime64 | str | float
 
 
 class Monitor:
@@ -28,22 +32,25 @@ class Monitor:
     """
 
     def __init__(self, config: str | PathLike[str] | None = None, **settings: Any) -> None:
+        if isinstance(config, dict):
+            raise TailwatchError("give settings by name, as in Monitor(**settings)")
         chosen = validate((read_file(Path(config)) if config else {}) | settings)
         self._run = Replay(chosen, prepare(chosen))
 
     def tick(self, symbol: str, ts: Time, price: float) -> list[Event]:
         """Take one price. A price that cannot be used gives a `Rejected` event."""
-        return self._run.feed([_tick(symbol, ts, price)], _now())
+        return self._run.feed([_tick((symbol, ts, price))], _now())
 
     def run(self, ticks: Iterable[tuple[str, Time, float]]) -> Iterator[Event]:
         """Take (symbol, time, price) rows, oldest first, and close the last bars."""
-        return self._run.run((_tick(*row) for row in ticks), _now())
+        return self._run.run(map(_tick, ticks), _now())
 
     def split(self, symbol: str, ts: Time, ratio: float) -> list[Event]:
         """Announce that from `ts` on each share is `ratio` shares."""
-        if not 0 < ratio < float("inf"):
-            raise TailwatchError(f"a split's ratio must be above zero, not {ratio}")
-        return self._run.engine.split(Split(*_tick(symbol, ts, ratio)))
+        split = Split(*_tick((symbol, ts, ratio)))
+        if not (0 < split.ratio < math.inf and math.isfinite(split.ts)):
+            raise TailwatchError(f"a split needs a time and a ratio above zero, not {ts}, {ratio}")
+        return self._run.engine.split(split)
 
     def flush(self) -> list[Event]:
         """Close every open bar."""
@@ -52,26 +59,39 @@ class Monitor:
     def forecast(self, symbol: str, bar: str | None = None) -> Forecast | None:
         """The newest forecast, on the symbol's shortest bar unless one is named."""
         instrument = self._run.engine.instruments.get(symbol)
-        chosen = (
-            (each for each in instrument.series if bar in (None, each.name)) if instrument else ()
-        )
-        return next((series.last for series in chosen), None)
+        if instrument is None:
+            return None
+        by_bar = {series.name: series for series in instrument.series}
+        if bar is not None and bar not in by_bar:
+            raise TailwatchError(f"{symbol} has no {bar!r} bars, only {', '.join(by_bar)}")
+        return (by_bar[bar] if bar else instrument.series[0]).last
 
 
 def _now() -> float:
     return datetime.now(UTC).timestamp()
 
 
-def _tick(symbol: str, ts: Time, price: float) -> tuple[str, float, float]:
+def _tick(row: Any) -> Tick:
+    try:
+        symbol, ts, price = row
+    except (TypeError, ValueError):
+        raise TailwatchError(f"a tick is (symbol, time, price), not {shown(row)}") from None
     if not (
         isinstance(symbol, str) and 0 < len(symbol) <= MAX_SYMBOL_LENGTH and symbol.isprintable()
     ):
-        raise TailwatchError(f"a symbol is 1 to {MAX_SYMBOL_LENGTH} printable characters")
+        raise TailwatchError(f"a symbol is text of 1 to {MAX_SYMBOL_LENGTH} printable characters")
     try:
-        when = datetime.fromisoformat(ts) if isinstance(ts, str) else ts
-        if isinstance(when, date):
-            when = when if isinstance(when, datetime) else datetime(when.year, when.month, when.day)
-            when = (when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp()
-        return symbol, float(when), float(price)
-    except (TypeError, ValueError) as error:
+        # numpy's kind of string cannot be written as JSON.
+        return str(symbol) if isinstance(symbol, np.str_) else symbol, _seconds(ts), float(price)
+    except (TypeError, ValueError, OverflowError) as error:
         raise TailwatchError(f"cannot read the time {ts!r} and price {price!r}: {error}") from None
+
+
+def _seconds(ts: Any) -> float:
+    if isinstance(ts, np.datetime64):
+        ts = ts.astype("datetime64[us]").item()
+    when = datetime.fromisoformat(ts) if isinstance(ts, str) else ts
+    if not isinstance(when, date):
+        return float(when)
+    when = when if isinstance(when, datetime) else datetime(when.year, when.month, when.day)
+    return (when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp()

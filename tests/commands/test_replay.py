@@ -7,6 +7,7 @@ import sys
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tailwatch
@@ -91,6 +92,29 @@ def test_the_monitor_takes_any_spelling_of_a_time_and_remembers_the_last_forecas
         monitor.tick("ACME", "tomorrow", 1)
     with pytest.raises(tailwatch.TailwatchError, match="did you mean 'window'"):
         tailwatch.Monitor(widnow=5)
+
+
+def test_the_monitor_takes_the_items_of_numpy_arrays():
+    symbols, times, prices = map(np.array, zip(*TICKS[:40], strict=True))
+    rows = zip(symbols, (times * 1e9).astype("datetime64[ns]"), prices, strict=True)
+    ours, plain = (tailwatch.Monitor().run(ticks) for ticks in (rows, TICKS[:40]))
+    assert [event.to_json() for event in ours] == [event.to_json() for event in plain] != []
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda monitor: list(monitor.run([("2020-01-02", 5)])), "symbol, time, price"),
+        (lambda monitor: monitor.forecast("ACME", "5m"), "no '5m' bars, only 1d"),
+        (lambda monitor: monitor.split("ACME", float("nan"), 2), "needs a time"),
+        (lambda _: tailwatch.Monitor({"window": 300}), "by name"),
+    ],
+)
+def test_a_slip_with_the_monitor_is_named(slip, message):
+    monitor = tailwatch.Monitor()
+    monitor.tick(*TICKS[0])
+    with pytest.raises(tailwatch.TailwatchError, match=message):
+        slip(monitor)
 
 
 @pytest.mark.parametrize(

@@ -54,13 +54,12 @@ def assess(
 
     `volatility` scales the ES test; without it, ES itself does.
     """
-    if not 0.5 < confidence < 1:
-        raise TailwatchError(f"confidence must lie between 0.5 and 1, like 0.99; got {confidence}")
     loss = _series("losses", losses, np.size(losses))
     quantile, shortfall = _series("var", var, loss.size), _series("es", es, loss.size)
     scale = shortfall if volatility is None else _series("volatility", volatility, loss.size)
     if min(shortfall.min(), scale.min()) <= 0:
         raise TailwatchError("es and volatility must be positive; negate ES given as a return")
+    fz0 = fz0_loss(loss, quantile, shortfall, confidence)  # First, as it checks the confidence.
     hits = loss > quantile
     counts, recent = count_breaches(hits), hits[-BASEL_BARS:]
     return Assessment(
@@ -78,7 +77,7 @@ def assess(
         dynamic_quantile=dynamic_quantile_test(hits, quantile, confidence),
         shortfall=shortfall_test(loss, quantile, shortfall, scale),
         loss_to_es=float(np.mean(loss[hits] / shortfall[hits])) if counts.breaches else None,
-        fz0=float(fz0_loss(loss, quantile, shortfall, confidence).mean()),
+        fz0=float(fz0.mean()),
     )
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.errors import TailwatchError
 from monitor.stats.arrays import Floats
 from monitor.stats.backtests.coverage import NO_EVIDENCE, Evidence
 
@@ -16,6 +17,10 @@ def fz0_loss(losses: ArrayLike, var: ArrayLike, es: ArrayLike, confidence: float
     constant; published figures are for losses in percent.
     """
     loss, quantile, shortfall = (np.asarray(each, dtype=float) for each in (losses, var, es))
+    if not 0.5 < confidence < 1:
+        raise TailwatchError(f"confidence must lie between 0.5 and 1, like 0.99; got {confidence}")
+    if (shortfall <= 0).any():
+        raise TailwatchError("es must be positive; negate ES given as a return")
     beyond = np.maximum(loss - quantile, 0) / (1 - confidence)
     return np.asarray((beyond + quantile) / shortfall + np.log(shortfall) - 1)
 
@@ -27,6 +32,8 @@ def diebold_mariano_test(differences: ArrayLike) -> Evidence:
     on both sides. For first minus second, a negative statistic favours the first.
     """
     values = np.asarray(differences, dtype=float)
+    if not np.isfinite(values).all():
+        raise TailwatchError("the differences hold NaN or infinity; drop those bars")
     if values.size < 2:
         return NO_EVIDENCE
     centred = values - values.mean()

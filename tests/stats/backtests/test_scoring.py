@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
+from monitor.errors import TailwatchError
 from monitor.stats.backtests.scoring import diebold_mariano_test, fz0_loss
 from tests.support.forecasts import true_forecasts
 
@@ -40,3 +41,16 @@ def test_diebold_mariano_tells_equally_good_models_apart_one_time_in_twenty():
 @pytest.mark.parametrize("differences", [[], [1.0], [0.0] * 50, [1e-16] * 5000])
 def test_models_that_do_not_differ_are_not_told_apart(differences):
     assert diebold_mariano_test(differences).p_value > 0.99
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda: fz0_loss([1, 2], 1, 2, 99), "like 0.99"),
+        (lambda: fz0_loss([1, 2], -1, -2, 0.99), "negate ES"),
+        (lambda: diebold_mariano_test([1, np.nan, 2]), "NaN"),
+    ],
+)
+def test_input_that_would_score_as_nonsense_is_refused(slip, message):
+    with pytest.raises(TailwatchError, match=message):
+        slip()
