@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.errors import TailwatchError
@@ -70,7 +71,7 @@ def _mend_streams() -> None:
     """Printing must not fail on a stream that the shell closed, or on a letter that it lacks."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
-            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115  It lives as long as we do.
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115  It lives as long as we do.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
 

@@ -11,15 +11,18 @@ from pathlib import PurePath
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 # A row's cell: text, text with a style, or None for what is undefined.
 Cell = str | int | Text | None
 
+# Every table is laid out for this many columns.
+_USUAL_WIDTH = 80
 # A symbol from a file must not be able to move the cursor or retitle the terminal.
 _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if code != 10}
 
@@ -78,9 +81,34 @@ def print_table(
     columns: Sequence[str], rows: Iterable[Sequence[Cell]], title: str = "", labels: int = 1
 ) -> None:
     """A `table` on stdout, and a blank line."""
+    show(table(columns, rows, title, labels))
+
+
+def show(grid: Table) -> None:
+    """On stdout, with a blank line. A narrow terminal gets it in parts, each with the labels."""
     console = Console()
-    console.print(table(columns, rows, title, labels))
-    console.print()
+    for part in [grid] if console.width >= _USUAL_WIDTH else _parts(grid, console.width):
+        console.print(part)
+        console.print()
+
+
+def _parts(grid: Table, width: int) -> Iterator[Table]:
+    def room(columns: list[Column]) -> int:
+        texts = ([column.header, *column.cells] for column in columns)
+        lines = ("\n".join(map(str, own)).splitlines() for own in texts)
+        return sum(max(map(cell_len, own), default=0) + 2 for own in lines)
+
+    labels = [column for column in grid.columns if column.justify == "left"]
+    groups: list[list[Column]] = [[]]
+    for column in grid.columns[len(labels) :]:
+        if groups[-1] and room([*labels, *groups[-1], column]) > width:
+            groups.append([])
+        groups[-1].append(column)
+    for group in groups:
+        columns = labels + group
+        rows = zip(*(map(_text, column.cells) for column in columns), strict=True)
+        title = str(grid.title or "") if group is groups[0] else ""
+        yield table([str(column.header) for column in columns], rows, title, len(labels))
 
 
 def say(text: str, style: str = "") -> None:
@@ -110,7 +138,7 @@ def progress(description: str, total: float | None) -> Iterator[Callable[[float]
         yield lambda amount: bar.advance(task, amount)
 
 
-def _text(cell: Cell) -> Text:
+def _text(cell: object) -> Text:
     if isinstance(cell, Text):
         return cell
     return styled("-" if cell is None else str(cell))

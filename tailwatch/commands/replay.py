@@ -76,10 +76,8 @@ def _counted(items: Iterable[_Item], advance: Callable[[float], None]) -> Iterat
 
 
 def _summarise(run: "Replay", ticks: int, counts: Counter[str]) -> None:
-    from rich.console import Console
-
     from monitor.market.files.notes import counted
-    from tailwatch.printing import note, say
+    from tailwatch.printing import note, say, show
     from tailwatch.risk_table import book_table, degraded_notes, risk_table
 
     if outside := sum(each.outside_hours for each in run.engine.instruments.values()):
@@ -93,6 +91,6 @@ def _summarise(run: "Replay", ticks: int, counts: Counter[str]) -> None:
         )
     note(*degraded_notes(run.engine, run.desk))
     for grid in filter(None, (risk_table(run.engine), book_table(run.desk))):
-        Console().print(grid, "")
+        show(grid)
     made = ", ".join(f"{name} {count:,}" for name, count in sorted(counts.items()))
     say(f"{counted(ticks, 'tick')}. Events: {made or 'none'}.")

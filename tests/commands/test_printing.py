@@ -40,3 +40,11 @@ def test_a_progress_bar_is_drawn_only_on_a_terminal_and_never_on_stdout(capsys, 
             advance(1)
         out, err = capsys.readouterr()
         assert (out, "[/work]" in err) == ("", terminal == "1")
+
+
+def test_a_narrow_terminal_gets_a_table_in_parts_with_no_figure_broken(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "30")
+    figures = [f"{number}.125%" for number in range(8)]
+    print_table(["", *"abcdefgh"], [["Breach rate", *figures], []], title="Rates")
+    rows = [line.split() for line in capsys.readouterr().out.splitlines() if "%" in line]
+    assert rows == [["Breach", "rate", *figures[n : n + 2]] for n in range(0, 8, 2)]
