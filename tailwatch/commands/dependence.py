@@ -56,6 +56,6 @@ def dependence(
         printing.print_json({"bar": returns.bar} | study.to_dict())
     else:
         for exhibit in tables.exhibits(study):
-            printing.print_table(exhibit.columns, exhibit.rows, exhibit.title, labels=2)
+            printing.print_table(exhibit.columns, exhibit.rows, exhibit.title, exhibit.labels)
         for sentence in (tables.headline(study), *tables.findings(study)):
             printing.say(sentence)

@@ -84,6 +84,6 @@ def stress(
         printing.print_json({"bar": returns.bar} | study.to_dict())
     else:
         for exhibit in tables.exhibits(study, unit):
-            printing.print_table(exhibit.columns, exhibit.rows, exhibit.title)
+            printing.print_table(exhibit.columns, exhibit.rows, exhibit.title, exhibit.labels)
         for sentence in (tables.headline(study, unit), *tables.findings(study, unit)):
             printing.say(sentence)

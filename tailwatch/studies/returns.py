@@ -45,9 +45,14 @@ def aligned_returns(source: PriceSource) -> AlignedReturns:
         *_tally(dropped, "Returns left out as bad prints, splits or prices not above zero"),
         *_tally(jumps, "Moves by a factor beyond 1.5 kept as real (declare any split in `splits`)"),
     ]
+    absolute = [symbol for symbol in columns if source.settings.instrument(symbol).returns != "log"]
+    if 0 < len(absolute) < len(columns):
+        notes.append(
+            f"Returns are price changes for {', '.join(absolute)} and log returns for the rest, "
+            "so weights must bring them to one unit."
+        )
     frame = pd.DataFrame(columns, index=prices.index).dropna(how="all")
-    logarithmic = all(source.settings.instrument(symbol).returns == "log" for symbol in columns)
-    return AlignedReturns(frame, source.settings.bars[0], tuple(notes), logarithmic)
+    return AlignedReturns(frame, source.settings.bars[0], tuple(notes), logarithmic=not absolute)
 
 
 def _split_adjusted(prices: pd.Series, settings: InstrumentSettings) -> Floats:

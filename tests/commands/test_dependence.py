@@ -62,6 +62,12 @@ def test_the_table_shows_each_tail(run, flags):
     assert outcome.out.count("gain-loss") == 6
 
 
+def test_the_quotient_of_a_whole_history_is_tabled_only_where_there_are_no_windows(run):
+    rolled, short = (run("dependence", "--window", bars).out.split() for bars in (500, 5000))
+    assert "p" not in rolled
+    assert "p" in short
+
+
 def test_a_lag_joins_a_market_to_the_one_that_follows_it(run, prices):
     prices["A"] = prices["A"].shift(1)
     plain, lagged = (
@@ -117,6 +123,25 @@ def test_price_changes_are_not_shown_as_percentages(run, prices):
     assert "Losses at 95%" in run("stress", "--returns", "absolute", table=prices - 100).out
 
 
+def test_a_book_of_log_returns_and_price_changes_is_not_added_up_in_silence(run, tmp_path):
+    config = tmp_path / "tailwatch.toml"
+    config.write_text('[instruments.A]\nreturns = "absolute"')
+    assert "price changes for A and log returns" in run("stress", "--config", config).err
+
+
+def test_the_stress_names_its_date_its_book_and_weights_that_look_like_money(run, prices):
+    said = " ".join(run("stress", "--weight", "A=50000").out.split())
+    assert f"as of {prices.index[-1]:%Y-%m-%d}" in said
+    assert "holds A 50,000" in said
+    assert "add up to 50,000 times" in said
+
+
+def test_a_hedge_that_gains_on_average_but_risks_more_is_called_unreliable(run, prices):
+    table = 100 * np.exp(np.cumsum(student(1400, -0.2, 3) / 100, axis=0))
+    outcome = run("stress", "--driver", "A", table=pd.DataFrame(table, prices.index, ["A", "B"]))
+    assert "Unreliable as a hedge, with a VaR above its usual one: B." in outcome.out
+
+
 def test_the_reports_draw_and_keep_a_symbol_as_text(run, tmp_path):
     with open_tab() as tab:
         for command, charts in (("dependence", 17), ("stress", 3)):
@@ -152,6 +177,7 @@ def test_the_reports_draw_and_keep_a_symbol_as_text(run, tmp_path):
         (("stress", "--weight", "A=0"), "not all zero"),
         (("stress", "--weight", "A=1", "--weight", "A=2"), "twice"),
         (("stress", "--level", 0.999, "--probability", 0.001), "lower the level"),
+        (("stress", "--monthly", "--weight", "A=-1"), "short position"),
         (("stress", "--margins", "gumbel", "--constrained"), "Laplace"),
     ],
 )

@@ -87,8 +87,30 @@ def filtered(
             f"this study needs two instruments or more, and {frame.shape[1]} can be used"
             + (f" ({why}); give longer series" if left_out else "; give another file or column")
         )
-    notes = (f"Left out as {why}.",) if left_out else ()
-    return Residuals(frame, means[kept], volatilities[kept], notes)
+    notes = [f"Left out as {why}."] if left_out else []
+    return Residuals(frame, means[kept], volatilities[kept], (*notes, *_missed_lag(frame)))
+
+
+def _missed_lag(residuals: pd.DataFrame) -> list[str]:
+    """Names the pair whose link is most hidden because one market closes after the other."""
+    if _spacing(residuals.index) != DAY:
+        return []
+    ranks = residuals.rank(pct=True)
+    scores, seen = (
+        ((ranks - ranks.mean()) / ranks.std()).fillna(0).to_numpy(),
+        ranks.notna().to_numpy(float),
+    )
+    bars = np.maximum(seen.T @ seen, 1)
+    same_day, next_day = np.abs(scores.T @ scores) / bars, np.abs(scores[:-1].T @ scores[1:]) / bars
+    # Five standard errors, since there may be 10,000 pairs.
+    hidden = np.where(next_day > np.maximum(5 / np.sqrt(bars), 0.2), next_day - same_day, 0)
+    if hidden.max() <= 0:
+        return []
+    early, late = (residuals.columns[each] for each in divmod(int(hidden.argmax()), len(hidden)))
+    return [
+        f"{late} follows the previous day's {early} more closely than the same day's, so their "
+        f"link is understated; try --lag {early}=1."
+    ]
 
 
 def check_symbol(symbol: str, symbols: pd.Index, role: str) -> None:
@@ -127,17 +149,20 @@ def _spacing(index: pd.Index) -> float:
     return float(np.median(np.diff(_seconds(index)))) if dated else np.inf
 
 
+def is_intraday(index: pd.Index) -> bool:
+    return _spacing(index) < DAY / 2
+
+
 def _without_time_of_day(returns: pd.DataFrame) -> Floats:
     """Intraday returns over the mean size of those at the same time since the open.
 
     Otherwise every opening bar is extreme for every member, and passes for tail dependence.
     Counting from the open, not from midnight, needs no calendar and survives summer time.
     """
-    spacing = _spacing(returns.index)
-    if spacing >= DAY / 2:
+    if not is_intraday(returns.index):
         return as_table(returns)
     seconds = _seconds(returns.index)
-    opens = np.diff(seconds, prepend=0) >= _SHORTEST_NIGHT + spacing
+    opens = np.diff(seconds, prepend=0) >= _SHORTEST_NIGHT + _spacing(returns.index)
     since_open = (seconds - np.maximum.accumulate(np.where(opens, seconds, 0))) % DAY
     sizes = returns.abs() / returns.abs().mean()
     slots = sizes.groupby(np.where(opens, -1, since_open // _SLOT))

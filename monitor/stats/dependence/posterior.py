@@ -66,4 +66,5 @@ def _cut_normal(centres: Floats, errors: Floats, least: float) -> Floats:
     # Further outside, the chance of being inside would round to nothing.
     centres = np.clip(centres[:, None], least - 5 * errors, 1 + 5 * errors)
     low, high = ndtr((least - centres) / errors), ndtr((1 - centres) / errors)
-    return np.clip(centres + errors * ndtri(low + (high - low) * _SHARES), least, 1)
+    quantiles: Floats = np.clip(centres + errors * ndtri(low + (high - low) * _SHARES), least, 1)
+    return quantiles

@@ -6,6 +6,10 @@ two sample quantiles and r = max(X, u)/max(Y, u):
     m₁ = max r,   m₂ = max 1/r,   q = (m₁ + m₂ − 2)/(m₁m₂ − 1)
 
 Under tail independence 2n(1 − e^(−1/u))·q is χ² with four degrees of freedom.
+
+Two bars decide q, however many there are. So it falls towards 0 as the history grows, unless the
+ratios are bounded, and if each series has its largest move without the other, ranks give the
+least q there is and a p near 0.43, whatever all the other bars say. It is made for short windows.
 """
 
 import math

@@ -21,6 +21,7 @@ _POWERS = (-3.0, 0.999)
 _GRID = np.linspace(0, 1, 33)
 # The constraints hold from this value up: about a 1-in-44,000 event, as in R's texmex.
 _CONSTRAINED_FROM = 10.0
+_NORMAL_995 = 2.58
 
 
 @dataclass(frozen=True)
@@ -67,17 +68,18 @@ def dependence_class(x: Floats, y: Floats, fit: Regression, scale: Scale) -> str
     independence), so each of these is preferred to the free fit when its BIC is lower. Near
     independence also needs the member's mean to be within 2.58 standard errors of its usual one.
     On much data BIC sees that no threshold is the limit, so a ≥ 0.9 with |b| ≤ 0.35, which is
-    where a Gumbel copula stays, also counts as asymptotic dependence.
+    where a Gumbel copula stays, also counts as asymptotic dependence. A mean that may not have
+    moved at all is no hedge: it is positive dependence if a or b is above 0, as in the paper.
     """
     dependent, unrelated = normal_loglik(x, np.var([y - x, y], axis=1), 0)
     good_enough = fit.loglik - math.log(x.size)
     shift = (y.mean() - scale.mean) * math.sqrt(x.size) / scale.deviation
-    if abs(shift) < 2.58 and unrelated >= good_enough:
+    if abs(shift) < _NORMAL_995 and unrelated >= good_enough:
         return "near independent"
-    if shift < 0:
+    if shift <= -_NORMAL_995 or (shift < 0 and max(fit.a, fit.b) <= 0):
         return "negative"
     close = fit.a >= 0.9 and abs(fit.b) <= 0.35
-    if shift >= 2.58 and (close or dependent >= max(good_enough, unrelated)):
+    if shift >= _NORMAL_995 and (close or dependent >= max(good_enough, unrelated)):
         return "asymptotically dependent"
     return "positive"
 

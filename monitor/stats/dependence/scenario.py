@@ -57,6 +57,10 @@ class Scenario:
             "the weights must be finite and not all zero; give them like 0.5 or -0.25": (
                 not self.weights or 0 < sum(map(abs, self.weights.values())) < 1e18
             ),
+            "monthly minima say nothing of a short position's losses; give weights of 0 or more, "
+            "or stress the bars themselves": (
+                not self.monthly or min(self.weights.values(), default=0) >= 0
+            ),
             "the constraints are for Laplace margins; use those, or no constraints": (
                 not self.constrained or self.margins == "laplace"
             ),

@@ -11,7 +11,7 @@ import pandas as pd
 from monitor.errors import TailwatchError
 from monitor.stats.arrays import Floats
 from monitor.stats.dependence.conditional import ConditionalModel, fit_conditional
-from monitor.stats.dependence.filters import Residuals, check_symbol, filtered
+from monitor.stats.dependence.filters import Residuals, check_symbol, filtered, is_intraday
 from monitor.stats.dependence.margins import FEWEST_EXCEEDANCES, fit_margin
 from monitor.stats.dependence.scenario import Scenario, default_driver, monthly_minima
 
@@ -19,6 +19,7 @@ _DRAWS = 40_000
 _RESAMPLE_DRAWS = 5_000
 _SEED = 2004
 _STALE_BARS = 20
+_FEW_EXTREMES = 200
 
 
 @dataclass(frozen=True)
@@ -209,6 +210,10 @@ def _risk(estimates: list[Estimate], history: Floats, scenario: Scenario) -> Str
 
 def _notes(model: ConditionalModel, residuals: pd.DataFrame, scenario: Scenario) -> list[str]:
     symbols, stale = residuals.columns, residuals.tail(_STALE_BARS).isna().all().tolist()
+    few = len(model.residuals) < _FEW_EXTREMES
+    fits = zip(model.classes, model.posteriors, strict=True)
+    rough = [few and kind is not None and posterior is None for kind, posterior in fits]
+    rough[model.driver] = False
     findings = {
         f"No return in the last {_STALE_BARS} bars, so stressed at an old volatility": [
             ended and scenario.filter == "garch" for ended in stale
@@ -219,8 +224,14 @@ def _notes(model: ConditionalModel, residuals: pd.DataFrame, scenario: Scenario)
         "Too few distinct large losses for a fitted tail, so capped at the worst seen": [
             margin.share == 0 for margin in model.margins
         ],
+        f"A fit to under {_FEW_EXTREMES} extremes is taken as exact, so VaR and ES run low": rough,
         "A tail so heavy that it has no mean, and so no ES": [
             not margin.has_mean for margin in model.margins
         ],
     }
-    return [f"{what}: {', '.join(symbols[hit])}." for what, hit in findings.items() if any(hit)]
+    notes = [f"{what}: {', '.join(symbols[hit])}." for what, hit in findings.items() if any(hit)]
+    if scenario.filter == "garch" and is_intraday(residuals.index):
+        notes.append(
+            "The figures are for an average time of day; an opening bar can lose far more."
+        )
+    return notes

@@ -137,7 +137,7 @@ def study_dependence(
         lags=dict(lags or {}),
         expected_in_tail=_in_tail(residuals.frame, level),
         pairs=tuple(rows),
-        notes=(*residuals.notes, *_notes(measures, window)),
+        notes=(*residuals.notes, *_notes(measures, window, level)),
         residuals=residuals.frame,
     )
 
@@ -202,12 +202,19 @@ def _rolling_summary(rolling: RollingPair, tail: int) -> dict[str, Any]:
     }
 
 
-def _notes(measures: PairMeasures, window: int) -> list[str]:
+def _notes(measures: PairMeasures, window: int, level: float) -> list[str]:
     notes = []
     if short := np.count_nonzero(measures.bars < window):
         notes.append(
             f"No rolling figures for {short} of {measures.bars.size} pairs, which have fewer bars "
             f"in common than the window of {window}."
+        )
+    linked = measures.lambda_ - 4 * measures.lambda_se > 1 - level
+    if missed := np.count_nonzero(linked & (measures.quotient_p >= SIGNIFICANCE)):
+        notes.append(
+            f"Over the whole history the tail quotient test misses {missed:,} of the "
+            f"{linked.sum():,} links that lambda shows. It turns on two bars alone, so a large p "
+            "is no sign of independence."
         )
     if measures.lambda_.size > MOST_LOGISTIC_FITS:
         notes.append(

@@ -98,6 +98,11 @@ def test_each_class_of_dependence_is_recognised(table, kind, margins):
     assert fit_conditional(table, 0, margins=margins).classes[1] == kind
 
 
+def test_a_member_whose_spread_alone_grows_with_the_driver_is_not_called_negative():
+    kinds = {fit_conditional(student(4000, 0, 3, seed), 0).classes[1] for seed in range(6)}
+    assert kinds == {"positive"}
+
+
 @pytest.mark.parametrize("correlation", [0.7, -0.5])
 def test_the_conditional_mean_of_a_gaussian_pair_is_its_exact_value(correlation):
     draws = fit_conditional(gaussian(30_000, correlation), 0).simulate(1)

@@ -44,6 +44,39 @@ def test_a_lag_moves_friday_to_monday_unless_the_symbol_trades_at_weekends():
     assert moved.idxmax().dt.day_name().tolist() == ["Monday", "Saturday"]
 
 
+def test_a_market_that_follows_anothers_previous_day_is_named_until_it_is_lagged():
+    returns = daily(student(1000, 0.6, 5, members=3))
+    assert stress(returns).notes == ()
+    returns["B"] = returns["B"].shift(1)
+    assert "try --lag A=1" in stress(returns[["A", "B"]]).notes[0]
+    assert stress(returns[["A", "B"]], lags={"A": 1}).notes == ()
+
+
+def test_two_lone_moves_blind_the_quotient_of_a_whole_history_and_a_note_says_so():
+    table = student(3000, 0.9, 4)
+    table[:2] = [[-100, 0], [0, -100]]
+    study = study_dependence(daily(table), filter="raw")
+    losses, unrelated = study.pairs[:2]
+    assert losses.lambda_ > 0.6
+    assert losses.rolling_rejection_rate > 0.8
+    assert losses.quotient_p == pytest.approx(unrelated.quotient_p, abs=0.02)
+    assert "misses 1 of the 2 links" in study.notes[0]
+
+
+def test_an_intraday_stress_says_that_it_is_for_an_average_time_of_day():
+    times = pd.date_range("2024-01-01", periods=600, freq="5min")
+    assert (
+        "average time of day"
+        in stress(pd.DataFrame(gaussian(600, 0.5), times, ["A", "B"])).notes[0]
+    )
+
+
+def test_coefficients_taken_as_exact_on_few_extremes_are_named():
+    returns = daily(student(600, 0.5, 5))
+    assert stress(returns).notes == ()
+    assert "run low: B" in stress(returns, filter="raw").notes[0]
+
+
 def test_monthly_minima_leave_out_a_stub_of_a_month():
     returns = daily(gaussian(1305, 0))
     minima = monthly_minima(returns, {})

@@ -27,7 +27,7 @@ def heat_map(study: DependenceStudy, measure: str, tail: str) -> go.Figure:
     few = len(symbols) <= _MOST_LABELLED
     # The tails of a measure share one colour scale, so that their maps compare.
     cells = go.Heatmap(
-        z=_matrix(study, measure, tail)[np.ix_(order, order)].round(3),
+        z=_matrix(study, measure, tail)[np.ix_(order, order)].astype(np.float32),
         x=symbols,
         y=symbols,
         zmin=0,

@@ -27,7 +27,8 @@ _GLOSSARY = {
     "independence, below 0 for instruments that offset each other.",
     "Chi": "What λ tends to for ever rarer moves. It is above 0 only if chi-bar may be 1.",
     "q, p": "The tail quotient correlation of Wu, Zhang and Zhao, and the p-value of its test of "
-    "tail independence. One extreme of either instrument alone is enough to make q small.",
+    "tail independence. One large move of each instrument alone is enough to make q small, so "
+    "a large p is no sign of independence.",
     "Ext. corr.": "Longin and Solnik's correlation of extremes, from the bivariate logistic "
     "model. The model assumes asymptotic dependence, so read it beside chi-bar.",
 }

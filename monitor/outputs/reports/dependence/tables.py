@@ -21,22 +21,24 @@ def exhibits(study: DependenceStudy) -> list[Exhibit]:
     if len(rows) > _MOST_ROWS:
         rows = study.strongest(_MOST_ROWS)
         which = f" (the {len(rows)} highest λ of {len(study.pairs):,})"
+    # The quotient of a long history is near 0 for any pair, so windows show it if there are any.
+    rolled = any(row.windows for row in rows)
     whole = Exhibit(
         f"Whole history, beyond the {level(study.level)} quantile{which}",
-        ["Pair", "Tail", "λ", "Chi-bar ± se", "Chi", "q", "p", "Ext.\ncorr."],
-        [_whole_history(row) for row in rows],
-        "Chi is 0 where chi-bar is significantly below 1. q is the tail quotient correlation, "
-        "and a small p rejects tail independence.",
+        ["Pair", "Tail", "λ", "Chi-bar ± se", "Chi", "Ext.\ncorr."] + ["q", "p"] * (not rolled),
+        [_whole_history(row) + _quotient(row) * (not rolled) for row in rows],
+        "Chi is 0 where chi-bar is significantly below 1.",
         labels=2,
     )
     rolling = Exhibit(
         f"Rolling windows of {study.window:,} bars",
         ["Pair", "Tail", "Mean λ", "Its sd", "Last λ", "Mean q", "Test\nrejects"],
         [_rolling(row) for row in rows],
-        "The last column is the share of windows in which p is below 0.05.",
+        "q is the tail quotient correlation. The last column is the share of windows in which its "
+        "test rejects tail independence at 5%.",
         labels=2,
     )
-    return [whole, rolling] if any(row.windows for row in rows) else [whole]
+    return [whole, rolling] if rolled else [whole]
 
 
 def headline(study: DependenceStudy) -> str:
@@ -62,6 +64,11 @@ def findings(study: DependenceStudy) -> list[str]:
         f"{sum(bool(row.dependent) for row in losses):,} of {len(losses):,} in losses, "
         f"{sum(bool(row.dependent) for row in gains):,} in gains.",
     ]
+    if any(row.chi_bar > 0.5 and not row.dependent for row in losses):
+        sentences.append(
+            "A chi of 0 does not mean diversified: it is about the limit, and this test often "
+            "fails pairs that do stay dependent. λ is the link at moves that happen."
+        )
     if not math.isnan(in_tail["loss"] + in_tail["gain"]):
         sentences.append(
             f"Given that one of the {len(study.symbols)} is in its loss tail, "
@@ -76,17 +83,18 @@ def _plural(side: str) -> str:
 
 
 def _whole_history(row: PairTail) -> list[str | None]:
-    measured = row.count is not None
     return [
         pair_name(row),
         row.tail,
         fixed(row.lambda_),
-        f"{row.chi_bar:z.2f} ± {row.chi_bar_se:.2f}" if measured else None,
+        f"{row.chi_bar:z.2f} ± {row.chi_bar_se:.2f}" if row.count else None,
         fixed(row.chi),
-        fixed(row.quotient),
-        p_value(row.quotient_p) if measured else None,
         fixed(row.logistic.correlation) if row.logistic else None,
     ]
+
+
+def _quotient(row: PairTail) -> list[str | None]:
+    return [fixed(row.quotient), p_value(row.quotient_p) if row.count else None]
 
 
 def _rolling(row: PairTail) -> list[str | None]:

@@ -18,9 +18,9 @@ _BARS_SHOWN = 3000
 _GLOSSARY = {
     "asymptotically dependent": "Its losses keep pace with the driver's however rare they become, "
     "as far as the data can tell.",
-    "positive": "It falls with the driver, but its own loss is less rare than the driver's.",
+    "positive": "Its large losses grow with the driver's, but are less rare than the driver's.",
     "near independent": "The driver's extremes say little about it.",
-    "negative": "It tends to gain when the driver has an extreme loss.",
+    "negative": "On average it gains when the driver has an extreme loss. Its VaR can still rise.",
 }
 
 
@@ -72,8 +72,7 @@ def _method(study: StressStudy, unit: Unit) -> list[str]:
         "generalised Pareto, as are the largest gains."
     ]
     if scenario.weights:
-        held = ", ".join(f"{symbol} {weight:g}" for symbol, weight in scenario.weights.items())
-        sentences.append(f"Weights: {held}.")
+        sentences.append(f"Weights: {tables.holdings(scenario.weights)}.")
     if scenario.bootstrap:
         sentences.append(
             f"Intervals come from {scenario.bootstrap} refits of the margins and the dependence. "

@@ -1,11 +1,20 @@
 """A stress study in tables and sentences, the same in the terminal and in the report."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
 from monitor.outputs.reports.exhibit import Exhibit, Unit, fixed, level
 from monitor.stats.dependence.stress import Estimate, StressedInstrument, StressedRisk, StressStudy
+
+_MOST_NAMED = 6
+# Weights beyond this gross sum are more likely money or percentages than leverage.
+_MOST_LEVERAGE = 10
+
+
+def holdings(weights: Mapping[str, float]) -> str:
+    return ", ".join(f"{symbol} {weight:,.10g}" for symbol, weight in weights.items())
 
 
 def worst_first(study: StressStudy) -> list[StressedInstrument]:
@@ -40,7 +49,8 @@ def exhibits(study: StressStudy, unit: Unit) -> list[Exhibit]:
             + [fixed(getattr(each, name)) for name in shifts]
             for each in worst_first(study)
         ],
-        "a is how much of the driver's move an instrument follows, and b how its spread grows.",
+        "a is how much of the driver's move an instrument follows in the limit, and b how its "
+        "spread grows. Where b is near 1 the data cannot tell a, so go by the losses.",
         labels=2,
     )
     return [risks, lines]
@@ -48,19 +58,25 @@ def exhibits(study: StressStudy, unit: Unit) -> list[Exhibit]:
 
 def headline(study: StressStudy, unit: Unit) -> str:
     scenario, book = study.scenario, study.book
-    when = "in the next bar" if scenario.filter == "garch" else "in a bar"
-    when = "on a month's worst bar" if scenario.monthly else when
+    when, event = "in a bar", "event"
+    if scenario.monthly:
+        when, event = "on a month's worst bar", "month"
+    elif scenario.filter == "garch":
+        when = f"in the next bar, as of {study.history.index[-1]:%Y-%m-%d}"
     return (
         f"If {study.driver} loses {unit.amount(study.driver_loss)} or more {when} (a "
-        f"1-in-{1 / scenario.probability:,.0f} event), the book's {level(scenario.confidence)} VaR "
-        f"is {unit.amount(book.var.value)} and its ES {unit.amount(book.es.value) or 'infinite'}."
+        f"1-in-{1 / scenario.probability:,.0f} {event}), the book's "
+        f"{level(scenario.confidence)} VaR is {unit.amount(book.var.value)} and its ES "
+        f"{unit.amount(book.es.value) or 'infinite'}."
     )
 
 
 def findings(study: StressStudy, unit: Unit) -> list[str]:
     scenario, others = study.scenario, worst_first(study)
     classes = Counter(each.dependence for each in others if each.dependence)
-    held = "the given weights" if scenario.weights else "equal weights, the driver included"
+    held = holdings(scenario.weights) or "equal weights, the driver included"
+    if len(scenario.weights) > _MOST_NAMED:
+        held = f"{len(scenario.weights)} positions"
     usual = unit.amount(study.book.usual_var) or "unknown"
     sentences = [
         f"The book holds {held}. Its usual VaR is {usual}.",
@@ -70,14 +86,30 @@ def findings(study: StressStudy, unit: Unit) -> list[str]:
     ]
     if len(others) > 1 and (mean := unit.amount(others[0].risk.mean.value)):
         sentences.append(f"{others[0].symbol} is hit hardest, with a mean loss of {mean}.")
-    if scenario.monthly:
-        sentences.append(
-            "Each instrument's worst bar of a month may be another, so the book's figures are an "
-            "upper bound for long positions and say nothing of short ones."
-        )
     if scenario.driver is None and len(others) > 1:
         sentences.append(f"{study.driver} is the driver since it moves most with the rest.")
-    return sentences
+    return sentences + _cautions(study, unit)
+
+
+def _cautions(study: StressStudy, unit: Unit) -> list[str]:
+    """What would be misread without a word."""
+    scenario, others = study.scenario, worst_first(study)
+    gross = sum(map(abs, scenario.weights.values()))
+    hedges = ", ".join(
+        each.symbol
+        for each in others
+        if each.dependence == "negative" and each.risk.var.value > each.risk.usual_var
+    )
+    vague = ", ".join(each.symbol for each in others if each.b.value > 0.8)
+    cautions = {
+        f"The weights are shares of the book's value and add up to {gross:,.0f} times it; 60% is "
+        "written 0.6.": unit.percent and gross > _MOST_LEVERAGE,
+        f"Unreliable as a hedge, with a VaR above its usual one: {hedges}.": hedges,
+        f"b is near 1, so a says little; go by the losses: {vague}.": vague,
+        "Each instrument's worst bar of a month may be another, so the book's figures are an "
+        "upper bound.": scenario.monthly,
+    }
+    return [caution for caution, due in cautions.items() if due]
 
 
 def _risk_cells(risk: StressedRisk, unit: Unit) -> list[str | None]:
