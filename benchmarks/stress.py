@@ -1,4 +1,4 @@
-"""The error of stressed VaR and ES on copulas whose truth is known, beside plain resampling."""
+"""The error of stressed VaR and ES on known copulas and on stocks, beside plain resampling."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,9 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from benchmarks.reference import reference_folder
+from monitor.config.settings import Settings
+from monitor.market.files.source import open_prices
 from monitor.stats.arrays import Floats
 from monitor.stats.dependence.conditional import fit_conditional
+from monitor.stats.dependence.filters import filtered
 from tailwatch.printing import print_table
+from tailwatch.studies.returns import aligned_returns
 from tests.support.copulas import gaussian, gumbel, student
 
 SAMPLES = 200
@@ -50,33 +55,54 @@ def risk(losses: Floats) -> Floats:
     return np.array([figure for tail in tails for figure in (tail[0], tail.mean())])
 
 
-def errors(copula: str, margin: str, bars: int) -> tuple[Floats, dict[str, Floats]]:
-    """The true risk, from 4 million bars, and each method's errors by sample."""
+def errors(copula: str, margin: str, bars: int) -> list[list[str]]:
+    """Each method's errors, and how often its VaR is passed, against a truth of 4 million bars."""
     pairs, own = COPULAS[copula]
     knots = own.ppf(stats.norm.cdf(SCORES)), MARGINS[margin].ppf(stats.norm.cdf(SCORES))
     huge = pairs(4_000_000, SAMPLES)
-    truth = risk(np.interp(huge[huge[:, 0] > own.ppf(0.99), 1], *knots))
+    stressed = np.interp(huge[huge[:, 0] > own.ppf(0.99), 1], *knots)
+    truth = risk(stressed)
     samples = [np.interp(pairs(bars, seed), *knots) for seed in range(SAMPLES)]
-    return truth, {
-        name: np.array([risk(draw(each, seed)) - truth for seed, each in enumerate(samples)])
-        for name, draw in METHODS.items()
-    }
+    rows = [[copula, "truth", *(f"{each:.2f}" for each in truth), ""]]
+    for name, draw in METHODS.items():
+        found = np.array([risk(draw(each, seed)) for seed, each in enumerate(samples)])
+        cells = [f"{np.mean(e**2) ** 0.5:.2f} {np.median(e):+.1f}" for e in (found - truth).T]
+        long, short = np.mean(stressed > found[:, [0]]), np.mean(-stressed > found[:, [2]])
+        rows.append(["", name, *cells, f"{long:.1%} {short:.1%}"])
+    return rows
+
+
+def stock_breaches() -> list[list[str]]:
+    """On each day that a Euro Stoxx member had a 1-in-100 loss, the VaRs of five others.
+
+    Each is fitted to the 500 bars before. Only the GARCH filter has seen the whole history.
+    """
+    file = reference_folder() / "daily" / "eurostoxx50_members.csv.gz"
+    residuals = filtered(aligned_returns(open_prices([file], Settings())).frame, "garch").frame
+    losses, generator = -residuals.to_numpy(), np.random.default_rng(0)
+    rare = (-residuals).rolling(500, min_periods=400).quantile(0.99).shift().to_numpy()
+    breaches: dict[str, list[Floats]] = {name: [] for name in METHODS}
+    for bar, driver in np.argwhere((losses > rare)[500:]) + np.array([500, 0]):
+        others = np.setdiff1d(np.flatnonzero(~np.isnan(rare[bar] + losses[bar])), driver)
+        for member in generator.choice(others, 5, replace=False):
+            window, loss = losses[bar - 500 : bar, [driver, member]], losses[bar, member]
+            for name, draw in METHODS.items():
+                var = np.quantile(draw(window, bar), [0.95, 0.99, 0.05, 0.01])
+                breaches[name].append(np.append(loss > var[:2], loss < var[2:]))
+    return [
+        [name, f"{len(hits):,}", *(f"{rate:.1%}" for rate in np.mean(hits, axis=0))]
+        for name, hits in breaches.items()
+    ]
 
 
 def main() -> None:
+    columns = ["", "", "Long VaR", "Long ES", "Short VaR", "Short ES", "VaRs passed"]
     for margin, bars in (("t(6)", 500), ("normal", 500), ("t(6)", 5000)):
-        rows = []
-        for copula in COPULAS:
-            truth, found = errors(copula, margin, bars)
-            rows.append([copula, "truth", *(f"{each:.2f}" for each in truth)])
-            for name, error in found.items():
-                sizes, biases = np.sqrt(np.mean(error**2, axis=0)), np.median(error, axis=0)
-                cells = [
-                    f"{size:.2f} {bias:+.1f}" for size, bias in zip(sizes, biases, strict=True)
-                ]
-                rows.append(["", name, *cells])
+        rows = [row for copula in COPULAS for row in errors(copula, margin, bars)]
         title = f"{bars:,} bars, {margin} margins: RMS and median error, in standard deviations"
-        print_table(["", "", "Long VaR", "Long ES", "Short VaR", "Short ES"], rows, title, 2)
+        print_table(columns, rows, title, 2)
+    columns = ["", "Cases", "Long 95%", "Long 99%", "Short 95%", "Short 99%"]
+    print_table(columns, stock_breaches(), "Euro Stoxx members: stressed VaRs that were passed")
 
 
 if __name__ == "__main__":
