@@ -43,7 +43,8 @@ def detect_separator(lines: list[str], decimal: str | None) -> str:
 
     def understood(separator: str) -> int:
         cells = (cell for line in sample for cell in _split([line], separator)[0])
-        return sum(len(cell.strip()) for cell in cells if is_value(cell))
+        # Split at its space, "1, 2" would gain a character by reading "1," as a number.
+        return sum(len(cell.strip().removesuffix(",")) for cell in cells if is_value(cell))
 
     return max(candidates, key=lambda mark: (understood(mark), mark in "".join(sample[-1:])))
 

@@ -120,6 +120,7 @@ CLAIMS = [7.5, *range(20, 8, -1)]
         ("\n".join(map(str, [*CLAIMS, sum(CLAIMS)])), "181.5, which is the total"),
         ("".join(f"C{v},{v}\n" for v in CLAIMS) + "Total,181.5\nMax,20", "2 rows summing up"),
         (str(CLAIMS), ""),
+        ("id, loss\n" + "".join(f"{n}, {v}\n" for n, v in enumerate(CLAIMS)), ""),
     ],
 )
 def test_a_column_is_read_without_the_totals_under_it(tmp_path, text, said):
