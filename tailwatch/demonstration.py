@@ -85,9 +85,10 @@ async def _play(board: Board) -> None:
             if time.monotonic() - shown_at > (0.1 if live.console.is_terminal else 5):
                 shown_at = time.monotonic()
                 view = _view(run, day, alerts)
-                live.update(view, refresh=True) if live.console.is_terminal else live.console.print(
-                    view
-                )
+                if live.console.is_terminal:
+                    live.update(view, refresh=True)
+                else:
+                    live.console.print(view)
             await asyncio.sleep(next(seconds for start, seconds in reversed(_PACE) if day >= start))
         publish(run.flush())
         live.update(_view(run, day, alerts), refresh=True)

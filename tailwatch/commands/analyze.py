@@ -7,13 +7,15 @@ from typer import Argument, Option
 
 from monitor.errors import TailwatchError
 from tailwatch.destinations import check_destination
-from tailwatch.options import Calendar, Config, Json, Report, SettingFlags
+from tailwatch.options import Json, Report
 from tailwatch.reading import ReadFlags
+from tailwatch.studies.flags import ReturnFlags
 
 
 def analyze(
     file: Annotated[Path, Argument(help="A price file, or with --losses a column of losses.")],
     read: ReadFlags,
+    flags: ReturnFlags,
     losses: Annotated[
         bool, Option("--losses", help="The file holds losses, positive for a loss, not prices.")
     ] = False,
@@ -37,10 +39,6 @@ def analyze(
         int | None, Option(help="Bars in a block of the GEV; unset, 21, or more in a long series.")
     ] = None,
     horizon: Annotated[int, Option(help="Bars ahead for the multi-bar VaR and ES.")] = 10,
-    bar: Annotated[str | None, Option(help="Bar length, such as 5m; unset, the file's.")] = None,
-    returns: Annotated[str | None, Option(help="log, or absolute for prices below zero.")] = None,
-    calendar: Calendar = None,
-    config: Config = None,
     json: Json = False,
     report: Report = None,
 ) -> None:
@@ -53,13 +51,12 @@ def analyze(
 
     check_destination("--report", report, [file])
     if losses:
-        for_prices = {"symbol": symbol, "bar": bar, "returns": returns, "calendar": calendar}
+        for_prices = vars(flags) | {"symbol": symbol, "config": None}
         if unused := next((name for name, value in for_prices.items() if value), None):
             raise TailwatchError(f"--{unused} is for prices; leave out either it or --losses")
         series = loss_series(file, read.options())
     else:
-        settings = SettingFlags(config, [bar] if bar else None, calendar, returns=returns).load()
-        series = return_series(read.open([file], settings), symbol)
+        series = return_series(read.open([file], flags.load()), symbol)
     printing.note(*series.notes)
     with series.explaining(threshold, filtered=filter is not None):
         study = analysis.analyze(

@@ -1,4 +1,4 @@
-"""The flags of the studies that compare the returns of several instruments."""
+"""The flags of the studies of returns."""
 
 import dataclasses
 import math
@@ -12,6 +12,7 @@ from tailwatch.options import Calendar, Config, SettingFlags
 from tailwatch.reading import ReadFlags
 
 if TYPE_CHECKING:
+    from monitor.config.settings import Settings
     from tailwatch.studies.returns import AlignedReturns
 
 Lags = Annotated[
@@ -32,12 +33,14 @@ class ReturnFlags:
     calendar: Calendar = None
     returns: Annotated[str | None, Option(help="log, or absolute for prices below zero.")] = None
 
+    def load(self) -> "Settings":
+        bars = [self.bar] if self.bar else None
+        return SettingFlags(self.config, bars, self.calendar, returns=self.returns).load()
+
     def read(self, files: list[Path], reading: ReadFlags) -> "AlignedReturns":
         from tailwatch.studies.returns import aligned_returns
 
-        bars = [self.bar] if self.bar else None
-        settings = SettingFlags(self.config, bars, self.calendar, returns=self.returns).load()
-        return aligned_returns(reading.open(files, settings))
+        return aligned_returns(reading.open(files, self.load()))
 
 
 def by_symbol(entries: list[str] | None, flag: str) -> dict[str, float]:
