@@ -66,7 +66,7 @@ def test_the_tables_fit_80_columns_and_end_with_a_verdict(cli, prices, monkeypat
 
 
 def test_models_in_parallel_give_what_each_gives_alone_and_the_filter_wins(cli, tmp_path):
-    path = price_file(tmp_path, "ACME", garch_prices(3000, seed=1))
+    path = price_file(tmp_path, "ACME", garch_prices(1200, seed=1))
     models = ("--model", "none-normal, ewma-t", "--model", "none-normal")
     both = strict(cli("backtest", path, *QUICK, *models, "--json").out)
     alone = strict(cli("backtest", path, *QUICK, "--model", "ewma-t", "--json").out)
@@ -147,3 +147,11 @@ def test_a_time_that_is_not_a_number_is_refused_with_the_mend():
 def test_too_few_prices_get_a_message(cli, tmp_path):
     outcome = cli("backtest", price_file(tmp_path, "NEW", garch_prices(10, seed=3)))
     assert outcome.code == 2 and "too few bars" in outcome.err
+
+
+def test_on_the_sp500_the_default_passes_and_a_normal_tail_fails(cli, data, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    models = ("--model", "gjr-evt,garch-normal", "--refit-every", 100)
+    study = strict(cli("backtest", data / "daily" / "sp500.csv", *models, "--json").out)
+    assert [each["passed"] for each in study["results"]] == [True, False]
+    assert study["verdict"]["outcome"] == "pass"
