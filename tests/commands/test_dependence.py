@@ -142,6 +142,14 @@ def test_a_hedge_that_gains_on_average_but_risks_more_is_called_unreliable(run, 
     assert "Unreliable as a hedge, with a VaR above its usual one: B." in outcome.out
 
 
+@pytest.mark.parametrize("command", QUICK)
+def test_a_report_warns_of_a_missing_lag_before_its_first_table(run, prices, tmp_path, command):
+    table = prices.iloc[:400, :2].assign(A=prices["A"].shift(1))
+    run(command, "--report", tmp_path / "report.html", table=table)
+    text = (tmp_path / "report.html").read_text()
+    assert text.index("try --lag EURUSD=X=1") < text.index("<table")
+
+
 def test_the_reports_draw_and_keep_a_symbol_as_text(run, tmp_path):
     with open_tab() as tab:
         for command, charts in (("dependence", 17), ("stress", 3)):

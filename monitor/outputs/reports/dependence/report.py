@@ -42,7 +42,7 @@ def dependence_report(study: DependenceStudy, bar: str, notes: Sequence[str] = (
         f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d} · {len(times):,} bars of {bar} · "
         f"{_COMPARED[study.filter]} · tails beyond the {level(study.level)} quantile",
     )
-    page.callout(tables.headline(study), tables.findings(study))
+    page.callout(tables.headline(study), [*tables.findings(study), *study.notes])
     page.section("Heat maps")
     page.prose("Over the whole history. Instruments that fall together are placed side by side.")
     for measure, tail, title in _HEAT_MAPS:
@@ -67,7 +67,6 @@ def dependence_report(study: DependenceStudy, bar: str, notes: Sequence[str] = (
         "margins, taken from the whole history.",
         *lags,
         *notes,
-        *study.notes,
     )
     page.table(["Term", "Meaning"], _GLOSSARY.items(), labels=2)
     return page

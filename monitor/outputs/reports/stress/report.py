@@ -33,7 +33,7 @@ def stress_report(study: StressStudy, unit: Unit, bar: str, notes: Sequence[str]
         f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d} · {len(times):,} {rows} · "
         f"Heffernan-Tawn model on {scenario.margins.title()} margins",
     )
-    page.callout(tables.headline(study, unit), tables.findings(study, unit))
+    page.callout(tables.headline(study, unit), [*tables.findings(study, unit), *study.notes])
     page.facts(
         {
             "Driver's loss, at least": unit.amount(study.driver_loss),
@@ -50,12 +50,15 @@ def stress_report(study: StressStudy, unit: Unit, bar: str, notes: Sequence[str]
     page.section("Dependence")
     page.exhibit(lines)
     page.heading("History and simulation")
-    page.prose("The simulated losses should carry on from the history beyond the dotted line.")
+    page.prose(
+        "The simulated losses should carry on from the history beyond the dotted line. Of a long "
+        "history all the driver's extremes are drawn, but only some of the other bars."
+    )
     shown = [each.symbol for each in tables.worst_first(study) if each.dependence][:_MOST_SCATTERS]
     for symbol in shown:
         page.figure(_scatter(study, symbol, unit), symbol, half=len(shown) > 1)
     page.section("Method and data")
-    page.prose(*_method(study, unit), *notes, *study.notes)
+    page.prose(*_method(study, unit), *notes)
     page.table(["Class", "Meaning"], _GLOSSARY.items(), labels=2)
     return page
 
