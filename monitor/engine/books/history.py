@@ -35,10 +35,11 @@ class History:
                 self._fill_in(place, [self._clocks[symbol](each.ts) for each in late], late)
         self._trim()
 
-    def retract(self, place: int) -> None:
-        """Forget a member's newest value."""
-        known = np.flatnonzero(~np.isnan(self.values[place]))
-        self.values[place, known[-1:]] = np.nan
+    def retract(self, place: int, reading: Reading) -> None:
+        """Forget what a member's newest reading added, if it added anything."""
+        if self._pick(reading) is not None:
+            known = np.flatnonzero(~np.isnan(self.values[place]))
+            self.values[place, known[-1:]] = np.nan
 
     def _fill_in(self, place: int, times: list[float], readings: list[Reading]) -> None:
         merged = np.union1d(self._times, times)

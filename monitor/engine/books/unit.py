@@ -53,7 +53,7 @@ class Unit(ABC):
             if readings := row.readings.get(symbol):
                 if mark and not readings[0].follows(mark):
                     for history in self._histories.values():
-                        history.retract(place)
+                        history.retract(place, mark)
                 self._marks[symbol] = readings[-1]
         for history in self._histories.values():
             history.add(row)
