@@ -1,4 +1,4 @@
-"""Books and a group on the uncleaned Euro Stoxx 50 members: breach rates, alerts and cost."""
+"""Books and groups on real, uncleaned prices: breach rates, alerts and cost."""
 
 import time
 from collections import Counter
@@ -17,10 +17,16 @@ from monitor.market.files.source import open_prices
 from tailwatch.printing import print_table
 
 LEVELS = (0.95, 0.975, 0.99, 0.995)
+EURO_STOXX = "daily/eurostoxx50_members.*"
+# By name, the bar length and the files. The first symbol in the alphabet is held long.
+HEDGES = {
+    "QQQ against SPY": ("5m", "intraday/*_5min_2025*"),
+    "AAPL against NFLX": ("15m", "intraday/*_15min_2018*"),
+}
 
 
-def member_forecasts(data: Path, **changes: object) -> list[Forecast]:
-    source = open_prices([data / "daily" / "eurostoxx50_members.csv.gz"], validate(changes))
+def member_forecasts(data: Path, files: str = EURO_STOXX, **changes: object) -> list[Forecast]:
+    source = open_prices(sorted(data.glob(files)), validate(changes))
     events = replay(source.settings, source.ticks())
     return [event for event in events if isinstance(event, Forecast)]
 
@@ -70,7 +76,9 @@ def _timed(forecasts: list[Forecast], **units: object) -> tuple[list[Event], str
 
 
 def _book_row(name: str, forecasts: list[Forecast], positions: object) -> list[str]:
-    events, cost = _timed(forecasts, books={"book": {"positions": positions}})
+    events, cost = _timed(
+        forecasts, bars=forecasts[0].bar, books={"book": {"positions": positions}}
+    )
     pages = sum(isinstance(event, Alert) and event.severity == "critical" for event in events)
     return [name, *(f"{breach_rate(events, level):.2f}" for level in LEVELS), str(pages), cost]
 
@@ -95,6 +103,12 @@ def main() -> None:
     few = [forecast for forecast in forecasts if forecast.symbol in banks]
     books = [_book_row(name, forecasts, held) for name, held in sample_books(symbols).items()]
     books.append(_book_row("three financials", few, {name: {"weight": 1 / 3} for name in banks}))
+    for name, (bar, files) in HEDGES.items():
+        legs = member_forecasts(folder, files, bars=bar, calendar="XNYS")
+        long, short = sorted({forecast.symbol for forecast in legs})
+        books.append(
+            _book_row(f"{name}, {bar}", legs, {long: {"weight": 1}, short: {"weight": -1}})
+        )
     levels = [f"{100 * level:g}%" for level in LEVELS]
     print_table(["book", *levels, "critical", "ms a bar"], books, "Breach rates, %")
     groups = [

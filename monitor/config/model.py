@@ -1,5 +1,6 @@
 """Settings of the risk model."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -16,6 +17,11 @@ THRESHOLD_RULES = ("share", "amse", "deviance")
 Confidence = Annotated[float, Field(gt=0.5, lt=1)]
 Lag = Annotated[int, Field(ge=1, le=50)]
 Horizon = Annotated[int, Field(ge=2, le=250)]
+
+
+def headline_level(levels: Iterable[float]) -> float:
+    """The level to use where there is room for only one: the nearest to 99%."""
+    return min(levels, key=lambda level: abs(level - 0.99))
 
 
 class ModelSettings(Section):

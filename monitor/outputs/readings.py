@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import TypeVar
 
+from monitor.config.model import headline_level
 from monitor.config.section import bar_seconds
 from monitor.config.settings import Settings
 from monitor.engine.books.book import Book
@@ -25,7 +26,6 @@ T = TypeVar("T")
 
 _SLICE_SECONDS = 0.001
 _LONGEST_SLICES = 4
-_HEADLINE = 0.99
 _STALE_SECONDS = 300
 _STALE_BARS = 5
 
@@ -118,4 +118,4 @@ def _shelf_life(bar: str) -> float:
 @lru_cache(maxsize=256)
 def headline(levels: tuple[float, ...]) -> int:
     """The place of the level that the page shows: the nearest to 99%."""
-    return min(range(len(levels)), key=lambda place: abs(levels[place] - _HEADLINE))
+    return levels.index(headline_level(levels))

@@ -75,8 +75,8 @@ def market(symbols, draws):
     return in_time_order(*(series(*pair) for pair in zip(symbols, draws, strict=True)))
 
 
-def book_desk(**book):
-    return Desk(validate({"books": {"b": book}}))
+def book_desk(calibrate=True, **book):
+    return Desk(validate({"calibrate": calibrate, "books": {"b": book}}))
 
 
 def group_desk(**group):

@@ -20,6 +20,7 @@ from monitor.engine.books.statement import statement
 from monitor.engine.books.unit import Unit
 from monitor.events import Alert, Event
 from monitor.stats.backtests.rolling import RollingBacktest, ZoneChange
+from monitor.stats.portfolio.calibration import steered
 from monitor.stats.portfolio.risk import PortfolioRisk, portfolio_risk
 from monitor.stats.portfolio.valuation import Market
 
@@ -32,7 +33,7 @@ _LAST = msgspec.msgpack.Decoder(BookForecast | None)
 
 
 class Book(Unit):
-    """`health` and `breach_counts` have a slot for each of `plan.levels`."""
+    """`health`, `breach_counts` and `calibration` have a slot for each of `plan.levels`."""
 
     def __init__(self, plan: Plan, settings: BookSettings, health_window: int) -> None:
         super().__init__(plan, settings)
@@ -40,7 +41,9 @@ class Book(Unit):
         self.ledger = Ledger(settings)
         self.health = RollingBacktest(plan.levels, health_window)
         self.breach_counts = [0] * len(plan.levels)
+        self.calibration = np.ones(len(plan.levels))
         self.last: BookForecast | None = None
+        self._levels = np.array(plan.levels)
         self._level = plan.levels.index(plan.confidence)
         self._limits = Limits(settings)
         self._absences: dict[str, int] = {}
@@ -50,6 +53,7 @@ class Book(Unit):
     def _step(self, row: Row) -> list[Event]:
         settled = self._settle(row)
         changes = self.health.update(*settled.record) if settled.record else ()
+        self._calibrate(settled)
         self._carry_splits(row)
         self._absorb(row)
         self._absences = {symbol: self._absences.get(symbol, 0) + 1 for symbol in row.missing}
@@ -81,8 +85,16 @@ class Book(Unit):
         self._risk = self._measure(self._market)
 
     def _measure(self, market: Market) -> PortfolioRisk:
-        residuals, levels = self._histories["residuals"].values, np.array(self.plan.levels)
-        return portfolio_risk(self._coverage.holdings, market, residuals, levels, self._level)
+        holdings, residuals = self._coverage.holdings, self._histories["residuals"].values
+        return portfolio_risk(
+            holdings, market, residuals, self._levels, self._level, self.calibration
+        )
+
+    def _calibrate(self, settled: Settlement) -> None:
+        """A VaR with a cautious part is meant to be breached too seldom, so it teaches nothing."""
+        if self.plan.calibrate and settled.record and not self._risk.alone.any():
+            losses, var, _ = settled.record
+            self.calibration = steered(self.calibration, np.greater(losses, var), self._levels)
 
     def _settle(self, row: Row) -> Settlement:
         holdings, market = self._coverage.holdings, self._market
@@ -152,10 +164,12 @@ class Book(Unit):
 
     def state(self) -> dict[str, Any]:
         counts = zip(self.plan.levels, self.breach_counts, strict=True)
+        factors = zip(self.plan.levels, self.calibration.tolist(), strict=True)
         return super().state() | {
             "ledger": self.ledger.state(),
             "health": self.health.state(),
             "breaches": [list(pair) for pair in counts],
+            "calibration": [list(pair) for pair in factors],
             "limits": dict(self._limits.steps),
             "absences": dict(self._absences),
             "reported": dict(self._reported),
@@ -169,6 +183,8 @@ class Book(Unit):
             self.health.restore(state["health"])
             counts = dict(state["breaches"])
             self.breach_counts = [counts.get(level, 0) for level in self.plan.levels]
+            factors = dict(state.get("calibration", ()) if self.plan.calibrate else ())
+            self.calibration = np.array([factors.get(level, 1.0) for level in self.plan.levels])
             self._limits.steps = dict(state["limits"])
             self._absences, self._reported = dict(state["absences"]), dict(state["reported"])
             self.last = _LAST.decode(state["last"])

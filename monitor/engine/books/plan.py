@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from monitor.config.books import UnitSettings
+from monitor.config.model import headline_level
 from monitor.config.section import DAY, bar_seconds
 from monitor.config.settings import Settings
 from monitor.engine.books.clock import BarClock
 from monitor.errors import TailwatchError
 from monitor.events import iso
 
-_USUAL_CONFIDENCE = 0.99
 _INTRADAY_WAIT = 30.0
 _DAILY_WAIT = 900.0
 # From Wellington's close to New York's.
@@ -29,6 +29,7 @@ class Plan:
     levels: tuple[float, ...]
     confidence: float
     wait: float
+    calibrate: bool
 
     @property
     def unit(self) -> str:
@@ -83,7 +84,7 @@ def _plan(
     daily = bar_seconds(bar) == DAY
     if any(own.lags.values()) and not daily:
         raise TailwatchError(f'{where}: lags need daily bars; set bar = "1d" or remove them')
-    confidence = own.confidence or min(levels, key=lambda level: abs(level - _USUAL_CONFIDENCE))
+    confidence = own.confidence or headline_level(levels)
     calendars = {symbol: each.calendar for symbol, each in instruments.items()}
     mixed = len(set(calendars.values())) > 1
     clocks = {
@@ -92,4 +93,5 @@ def _plan(
     }
     daily_wait = _WORLDWIDE_WAIT if mixed else _DAILY_WAIT
     wait = own.wait if own.wait is not None else daily_wait if daily else _INTRADAY_WAIT
-    return Plan(kind, name, members, clocks, bar, tuple(levels), confidence, wait)
+    calibrate = any(each.calibrate for each in instruments.values())
+    return Plan(kind, name, members, clocks, bar, tuple(levels), confidence, wait, calibrate)

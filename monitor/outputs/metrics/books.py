@@ -94,6 +94,11 @@ BOOKS: list[Family[BookView]] = [
         lambda v: (v.slots, list(v.book.breach_counts)),
     ),
     Family("book_bar_rate", "Bars a second.", lambda v: one(1 / bar_seconds(v.book.plan.bar))),
+    Family(
+        "book_calibration_ratio",
+        "The factor by which calibration scales the diversified part of VaR and ES.",
+        lambda v: (v.slots, v.book.calibration.tolist()),
+    ),
     zone_family("book_"),
     *backtest_families("book_"),
     Family("book_red_zone_p_value", "As tailwatch_red_zone_p_value, for a book.", _red),

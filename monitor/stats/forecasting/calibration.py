@@ -7,7 +7,7 @@ from msgspec import Struct
 
 _RATE = 0.005
 _AFTERSHOCK_RATE = 0.04
-_LOWEST, _HIGHEST = 2 / 3, 2.0
+LOWEST, HIGHEST = 2 / 3, 2.0
 
 
 class Calibration(Struct, gc=False):
@@ -42,9 +42,9 @@ class Calibration(Struct, gc=False):
         if side is not None:
             for slot in range(side * half, (side + 1) * half):
                 if abs(value) > var[slot]:
-                    factors[slot] = min(factors[slot] * math.exp(_RATE), _HIGHEST)
-        if min(factors) < _LOWEST:
-            factors = [max(factor, _LOWEST) for factor in factors]
+                    factors[slot] = min(factors[slot] * math.exp(_RATE), HIGHEST)
+        if min(factors) < LOWEST:
+            factors = [max(factor, LOWEST) for factor in factors]
         if self.breached is not None:
             self._learn_aftershock(self.aftershocks[self.breached], side)
         self.factors, self.breached = factors, side
@@ -60,7 +60,7 @@ class Calibration(Struct, gc=False):
         chance = -math.log(self.easing[0]) / _RATE
         for side in (0, 1):
             factor = factors[side] * math.exp(_AFTERSHOCK_RATE * ((side == breached) - chance))
-            factors[side] = min(max(factor, _LOWEST), _HIGHEST)
+            factors[side] = min(max(factor, LOWEST), HIGHEST)
 
 
 def uncalibrated(loss: float, published: Sequence[float], raw: Sequence[float]) -> float:

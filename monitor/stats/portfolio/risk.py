@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.stats.arrays import Floats
+from monitor.stats.portfolio.calibration import calibrated
+from monitor.stats.portfolio.coupling import coupling_scales
 from monitor.stats.portfolio.overlap import cautious_correlations, contributions
 from monitor.stats.portfolio.tails import FEWEST_IN_TAIL, tail_risk
 from monitor.stats.portfolio.valuation import Holdings, Market
@@ -37,19 +39,24 @@ class PortfolioRisk:
 
 
 def portfolio_risk(
-    holdings: Holdings, market: Market, residuals: Floats, confidences: Floats, level: int
+    holdings: Holdings,
+    market: Market,
+    residuals: Floats,
+    confidences: Floats,
+    level: int,
+    factors: Floats,
 ) -> PortfolioRisk:
     """The next bar's risk, from past residuals (members, bars; NaN where missing).
 
-    Each past bar's residuals, at today's means and volatilities, are one scenario. With R the VaR
-    or ES of a GPD tail on the scenario losses,
+    Each past bar's residuals, at today's means, volatilities and coupling, are one scenario. With
+    R the VaR or ES of a GPD tail on the scenario losses,
 
         risk = Σ published riskᵢ · R(book) / Σ R(member i)
 
     so a single position has exactly its instrument's risk, whatever its model and calibration,
-    and a perfect hedge has none. ES at `confidences[level]` is shared out by each position's mean
-    loss in the book's worst scenarios (Euler's rule). Members with too little history are
-    added to the rest by a cautious correlation.
+    and a perfect hedge has none. `factors` calibrate that ratio, level by level. ES at
+    `confidences[level]` is shared out by each position's mean loss in the book's worst scenarios
+    (Euler's rule). Members with too little history are added to the rest by a cautious correlation.
     """
     exposures = holdings.net_exposures
     own = market.own_risk(exposures)
@@ -63,9 +70,11 @@ def portfolio_risk(
         # A member that missed a bar did not move in it.
         scenarios = np.where(seen & together[:, None], moves, 0.0).take(bars, axis=1)
         losses = -holdings.pnl(scenarios)
-        book[bars] = losses.sum(axis=0)
         legs = -exposures[together, None] * scenarios[together]
-        joint = own[together].sum(axis=0) * _diversified(book[bars], legs, confidences)
+        losses *= coupling_scales(losses.sum(axis=0), legs)
+        book[bars] = losses.sum(axis=0)
+        ratios = calibrated(_diversified(book[bars], legs, confidences), factors)
+        joint = own[together].sum(axis=0) * ratios
         shares = _tail_shares(losses, confidences[level])
     parts = joint[None]
     if alone.any():

@@ -143,13 +143,14 @@ def test_a_warm_up_publishes_only_the_risk_now_in_force_and_no_breach():
 
 
 def test_a_warm_up_that_comes_after_its_bars_expired_still_becomes_joint_history():
+    """Uncalibrated, since a bar that went out partial is no lesson for the calibration."""
     a, b = (series(*pair) for pair in zip("AB", shocks(200, 2, 0.9), strict=True))
-    desk = book_desk(**PAIR)
+    desk, timely = (book_desk(calibrate=False, **PAIR) for _ in range(2))
     drive(desk, a[:-1], past=True)
     desk.expire("book:b", day(198))
     drive(desk, b[:-1], past=True)
     late = statements(drive(desk, [a[-1], b[-1]]))[-1]
-    assert late.risk == statements(finish(book_desk(**PAIR), a + b))[-1].risk
+    assert late.risk == statements(finish(timely, a + b))[-1].risk
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from tests.support.desks import (
     finish,
     in_time_order,
     market,
+    reopened,
     series,
     shocks,
     statements,
@@ -56,9 +57,27 @@ def test_a_perfect_hedge_has_no_risk():
 def test_euro_stoxx_books_are_breached_about_once_in_a_hundred_days(data):
     members = member_forecasts(data, refit_every=100)
     books = sample_books(sorted({forecast.symbol for forecast in members}))
-    for name in ("long, equal weights", "long-short, alternating weights"):
+    for name in (
+        "long, equal weights",
+        "long-short, alternating weights",
+        "long-short, 100 shares each",
+    ):
         events = run_desk(members, books={"b": {"positions": books[name]}})
         assert 0.7 <= breach_rate(events, 0.99) <= 1.3, name
+
+
+def test_calibration_mends_a_book_whose_scenarios_hide_its_correlation():
+    returns, residuals = shocks(1500, 6, 0.3), shocks(1500, 6, seed=2)
+    streams = [
+        [msgspec.structs.replace(each, residual=z) for each, z in zip(bars, own, strict=True)]
+        for bars, own in zip(map(series, "ABCDEF", returns), residuals.tolist(), strict=True)
+    ]
+    book = {"positions": {symbol: {"weight": 1} for symbol in "ABCDEF"}, "window": 200}
+    desks = [book_desk(calibrate, **book) for calibrate in (True, False)]
+    steered, plain = (breach_rate(finish(d, in_time_order(*streams))[-700:], 0.95) for d in desks)
+    assert 3.5 < steered < 7.5 < 10 < plain
+    twin = reopened(desks[0], {"books": {"b": book}})
+    assert twin.books["b"].calibration.tolist() == desks[0].books["b"].calibration.tolist()
 
 
 def test_shares_sum_to_es_and_the_benefit_is_against_the_positions_alone():

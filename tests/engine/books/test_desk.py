@@ -64,10 +64,10 @@ def test_a_new_member_joins_without_costing_the_others_their_history():
 
 
 def test_a_shorter_window_gives_what_it_would_have_given_all_along():
-    books = {"b": BOOK | {"window": 100}}
-    desk = Desk(validate({"books": books}))
+    changes = {"books": {"b": BOOK | {"window": 100}}, "calibrate": False}
+    desk = Desk(validate(changes))
     desk.position(change("A", day(5), quantity=2))
-    assert statements(resumed_with(books=books))[0].risk == statements(drive(desk, BARS))[-1].risk
+    assert statements(resumed_with(**changes))[0].risk == statements(drive(desk, BARS))[-1].risk
 
 
 def test_a_new_book_starts_empty_and_fewer_levels_keep_the_rest():

@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from monitor.stats.portfolio.coupling import coupling_scales
 from monitor.stats.portfolio.overlap import cautious_correlations
 from monitor.stats.portfolio.risk import portfolio_risk
 from monitor.stats.portfolio.valuation import Holdings, Market
@@ -14,14 +16,14 @@ VAR = stats.norm.ppf(LEVELS)
 NORMAL = np.array([VAR, stats.norm.pdf(VAR) / (1 - LEVELS)])
 
 
-def measure(units, residuals):
+def measure(units, residuals, factors=(1, 1)):
     """Members with absolute returns and unit volatility, so that P&L is linear."""
     count = len(units)
     ones, places = np.ones(count), np.arange(count)
     own = np.broadcast_to(NORMAL[:, None], (count, 2, 2, 2))
     market = Market(ones, 0 * ones, ones, ones > 0, own)
     holdings = Holdings(np.array(units, dtype=float), places, places, 0 * ones, ones, ones)
-    return portfolio_risk(holdings, market, residuals, LEVELS, 1)
+    return portfolio_risk(holdings, market, residuals, LEVELS, 1, np.array(factors))
 
 
 @pytest.mark.parametrize("units", [(1, 1, 1), (3, -1, -1), (1, 2, 5)])
@@ -45,6 +47,36 @@ def test_one_unadjusted_split_does_not_rule_a_hedged_book():
     clean = measure(units, residuals).total
     residuals[0, 500] = -60
     assert measure(units, residuals).total == pytest.approx(clean, rel=0.05)
+
+
+@pytest.mark.parametrize("units", [(1, -1), (1, 1)])
+def test_a_change_of_correlation_shows_within_weeks(units):
+    """After 60 bars of 1,000, the window alone would have gone under a tenth of the way."""
+    ways = []
+    for seed in range(20):
+        residuals = np.hstack([shocks(940, 2, 0.9, seed), shocks(60, 2, 0.3, 100 + seed)])
+        before, after = (VAR[0] * np.sqrt(2 + 2 * units[1] * each) for each in (0.9, 0.3))
+        ways.append((measure(units, residuals).total[0, 0] - before) / (after - before))
+    assert 0.3 < np.median(ways) < 1
+
+
+def test_coupling_scales_equal_those_from_pandas_averages():
+    legs = shocks(200, 3, 0.4)
+    squares = pd.DataFrame({"book": legs.sum(axis=0) ** 2, "legs": (legs**2).sum(axis=0)})
+    started = pd.concat([squares.mean().to_frame().T, squares])
+    blend = 0.4 * started.ewm(alpha=0.03, adjust=False).mean() + 0.6 * squares.mean()
+    coupling = (blend.book / blend.legs).to_numpy()
+    expected = np.sqrt(coupling[-1] / coupling[:-1])
+    assert coupling_scales(legs.sum(axis=0), legs) == pytest.approx(expected)
+
+
+def test_calibration_moves_only_what_is_diversified():
+    residuals, factors = shocks(500, 2)[[0, 0, 1]], (2, 2)
+    assert measure([0, 0, 3], residuals, factors).total == pytest.approx(3 * NORMAL)
+    assert not measure([1, -1, 0], residuals, factors).total.any()
+    plain, raised = (measure([1, 0, 1], residuals, each).total for each in ((1, 1), factors))
+    assert (1.1 * plain < raised).all()
+    assert (raised < 2 * NORMAL).all()
 
 
 def test_a_member_with_no_history_adds_its_own_risk_in_full():
