@@ -1,0 +1,78 @@
+"""The Heffernan-Tawn model on the winter air-pollution data, given NO, against R's texmex.
+
+One of texmex's eight conditional means is wrong. It takes any fit with a < 0.00001 and b < 0 for
+the Gumbel model of negative dependence, which has no slope. On Laplace margins ozone has a = −0.26
+and b = −0.30, so it is predicted as if a were 0. `implied_mean` shows this from texmex's output
+alone, and gives the mean that texmex's own fit implies.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from monitor.stats.dependence.conditional import fit_conditional
+from monitor.stats.dependence.scales import SCALES
+
+OTHERS = {"O3": 0, "NO2": 1, "SO2": 3, "PM10": 4}
+NO = 2
+
+
+@pytest.fixture
+def winter(data):
+    return pd.read_csv(data / "reference" / "winter.csv")
+
+
+@pytest.fixture
+def texmex(reference):
+    return reference["heffernan_tawn"]
+
+
+@pytest.fixture
+def implied_mean(data, winter, texmex):
+    """A member's mean on Laplace margins, summed over a grid, with none of Tailwatch's code."""
+    fit, standard = texmex["winter_laplace"], pd.read_csv(data / "reference" / "winter_laplace.csv")
+    extreme = standard[fit["dth"] < standard.NO]
+    x = stats.laplace.isf(0.01 * (np.arange(1000) + 0.5) / 1000)[:, None]
+
+    def mean(name, slope=True):
+        a, b = fit["coef"][name]["a"] * slope, fit["coef"][name]["b"]
+        residuals = ((extreme[name] - a * extreme.NO) / extreme.NO**b).to_numpy()
+        chances = stats.laplace.sf(a * x + x**b * residuals)
+        gpd = texmex["texmex_marginal"]["values"][name]
+        tail = stats.genpareto.isf(chances / 0.3, gpd["xi"], gpd["threshold"], gpd["sigma"])
+        return np.where(chances < 0.3, tail, np.quantile(winter[name], 1 - chances)).mean()
+
+    return mean
+
+
+@pytest.mark.parametrize("margins", SCALES)
+def test_the_fit_and_its_conditional_means_match(winter, texmex, implied_mean, margins):
+    model, known = fit_conditional(winter.to_numpy(), NO, 0.7, margins), texmex[f"winter_{margins}"]
+    means = model.simulate(1).mean(axis=0)
+    assert len(model.residuals) == known["n_used"]
+    assert model.driver_loss() == pytest.approx(known["predict"]["conditioning_level"], rel=0.005)
+    for name, column in OTHERS.items():
+        fit = model.regressions[column]
+        expected = [known["coef"][name][key] for key in "abcd"]
+        assert (fit.a, fit.b, fit.c, fit.d) == pytest.approx(expected, abs=0.005)
+        mispredicted = (name, margins) == ("O3", "laplace")
+        mean = implied_mean(name) if mispredicted else known["predict"]["mean"][name]
+        assert means[column] == pytest.approx(mean, rel=0.03)
+    assert model.classes[OTHERS["O3"]] == "negative"
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_texmex_predicts_what_its_fit_implies_but_drops_the_slope_of_ozone(
+    texmex, implied_mean, name
+):
+    predicted = texmex["winter_laplace"]["predict"]["mean"][name]
+    assert implied_mean(name, slope=name != "O3") == pytest.approx(predicted, rel=0.005)
+
+
+@pytest.mark.parametrize("margins", SCALES)
+def test_every_mean_is_within_a_standard_error_of_the_published_one(winter, texmex, margins):
+    means = fit_conditional(winter.to_numpy(), NO, 0.7, margins).simulate(1).mean(axis=0)
+    for name, mean in zip(winter, means, strict=True):
+        published = texmex["published"]["table5_mean_given_NO_above_q99"][name]
+        assert mean == pytest.approx(published["mean"], abs=published["se"])
