@@ -11,6 +11,7 @@ from monitor.errors import TailwatchError
 from monitor.market.feeds.mapping import FieldMapping
 from monitor.market.feeds.messages import parse
 from monitor.market.feeds.values import Unusable
+from monitor.market.files.documents import records_in
 from monitor.market.files.names import PRICE_ROLES, role
 from monitor.market.files.notes import Notes
 from monitor.market.files.table import Broken, Row, Table
@@ -41,20 +42,13 @@ def json_table(texts: Texts, feed: FeedSettings, zone: str | None, notes: Notes)
     if mapping is not None:
         header = ["symbol", "ts", "price"]
         return _table(header, lambda: _message_rows(values(), mapping))
-    if len(sample) == 1 and (items := _enveloped(sample[0])):
+    if len(sample) == 1 and (items := records_in(sample[0])):
         values, sample = partial(iter, items), items[:_SAMPLE]
     header = _fields(sample)
     if not any(role(name) in PRICE_ROLES for name in header):
         header = _fields(values())  # The fields are symbols, and any of them may start late.
     native = FieldMapping(FeedSettings(timezone=zone or "UTC"))
     return _table(header, lambda: _record_rows(values(), header, native))
-
-
-def _enveloped(document: Any) -> list[Any]:
-    """The records of a web API's answer, such as {"status": "ok", "results": [...]}."""
-    parts = document.values() if isinstance(document, dict) else ()
-    arrays = [p for p in parts if isinstance(p, list) and p and isinstance(p[0], dict | list)]
-    return arrays[0] if len(arrays) == 1 else []
 
 
 def _table(header: Row, rows: Callable[[], Rows]) -> Table:

@@ -114,6 +114,25 @@ def test_json_holds_ticks_under_any_names_or_a_vendors_messages(rows, content):
     assert rows(content) == ROWS
 
 
+CLOSES = pd.DataFrame({"date": ["2024-01-29", "2024-01-30", "2024-01-31"], "close": [5.5, 6, 5.75]})
+DATED = CLOSES.set_index(pd.to_datetime(CLOSES["date"]))[["close"]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLOSES.to_json(),
+        CLOSES.to_json(orient="index", indent=2),
+        json.dumps(CLOSES.to_dict("list")),
+        DATED.to_json(date_format="iso"),
+        DATED["close"].to_json(date_format="iso"),
+        json.dumps({"close": {"1706486400000": 5.5, "1706572800000": 6, "1706659200000": 5.75}}),
+    ],
+)
+def test_one_json_object_may_hold_a_table_as_pandas_writes_it(rows, content):
+    assert rows(content) == ["px 2024-01-29 5.5", "px 2024-01-30 6", "px 2024-01-31 5.75"]
+
+
 def test_json_lines_follow_the_configured_feed_only_if_they_are_its_messages(rows):
     feed = {"feed": {"symbol": "a.b", "time": "w", "price": "x", "where": {"k": 1}}}
     messages = [{"k": 1, "a": {"b": t["symbol"]}, "w": t["ts"], "x": t["price"]} for t in TICKS]
