@@ -45,12 +45,12 @@ def read_column(
         sample = take_sample(block)
         is_lone = len(sample.columns) == 1
         times = None if is_lone else find_time(sample, block, options.time_columns, Notes())
-        candidates = _candidates(sample, options, times.columns if times else ())
+        column = _the_one(sample, _candidates(sample, options, times.columns if times else ()))
         if times is None:
-            values = _undated(table, sample, _the_one(sample, candidates), options, remarks)
+            values = _undated(table, sample, column, options, remarks)
     if times is not None:
-        if len(candidates) == 1 and not options.price_columns:
-            options = replace(options, price_columns=(sample.label(candidates[0]),))
+        # Named here, or the reader would pick the column that moves most like a price.
+        options = replace(options, price_columns=options.price_columns or (sample.label(column),))
         values = _dated(path, settings, options, remarks)
     if notes is not None:
         notes += [f"{path}: {sentence}" for sentence in remarks.said + remarks.skips()]

@@ -133,3 +133,11 @@ def test_a_column_that_is_mostly_unreadable_is_refused(tmp_path):
     (path := tmp_path / "losses.csv").write_text("loss\n1.5\n2k\n3k\n4k\n2.5\n5k")
     with pytest.raises(TailwatchError, match=r"mostly unreadable.*'2k'"):
         read_column(path)
+
+
+def test_of_two_dated_columns_neither_is_taken_for_looking_like_a_price(tmp_path):
+    rows = [f"2024-01-{day + 10},{45000 + 2 * day},{loss}" for day, loss in enumerate(CLAIMS)]
+    (path := tmp_path / "losses.csv").write_text("\n".join(["date,claim,amount", *rows]))
+    with pytest.raises(TailwatchError, match="'claim', 'amount'; pick one"):
+        read_column(path)
+    assert read_column(path, ReadOptions(price_columns=("amount",))).tolist() == CLAIMS
