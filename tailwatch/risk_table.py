@@ -4,6 +4,7 @@ from datetime import date, datetime, timedelta
 
 from rich.table import Table
 
+from monitor.config.model import headline_level
 from monitor.engine.books.desk import Desk
 from monitor.engine.engine import Engine
 from monitor.engine.series import Series
@@ -17,7 +18,7 @@ _STYLES = {"live": "green", "warming": "cyan", "degraded": "yellow"}
 
 def risk_table(engine: Engine) -> Table:
     """The long side at the level nearest 99%, riskiest first."""
-    level = _level(engine.settings.levels)
+    level = headline_level(engine.settings.levels)
     every = [series for instrument in engine.instruments.values() for series in instrument.series]
     every.sort(key=lambda series: -series.last.volatility if series.last else 0)
     columns = ["symbol", "bar", "status", "as of", "price", "vol", "VaR", "ES", "breaches"]
@@ -60,10 +61,6 @@ def degraded_notes(engine: Engine, desk: Desk) -> list[str]:
 def day_ending(end: datetime) -> date:
     """A daily bar that ends at midnight is named for the day before, as on the live page."""
     return (end - timedelta(seconds=1)).date()
-
-
-def _level(levels: tuple[float, ...]) -> float:
-    return min(levels, key=lambda level: abs(level - 0.99))
 
 
 def _row(series: Series, level: float) -> list[Cell]:

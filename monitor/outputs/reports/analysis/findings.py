@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from monitor.config.model import headline_level
 from monitor.outputs.reports.analysis.tables import METHODS
 from monitor.outputs.reports.exhibit import Unit, digits, level, p_value
 from monitor.stats.extremes.analysis import Analysis
@@ -100,7 +101,7 @@ def _size(study: Analysis, unit: Unit) -> Iterator[str]:
     fitted = {each.confidence: each for each in (study.gpd.risk if study.gpd else ())}
     if not fitted:
         return
-    near = fitted[min(fitted, key=lambda confidence: abs(confidence - 0.99))]
+    near = fitted[headline_level(fitted)]
     text = f"One bar in {1 / (1 - near.confidence):,.0f} loses over {unit.amount(near.var)}"
     text += f", and those losses average {unit.amount(near.es)}." if math.isfinite(near.es) else "."
     far = study.var[-1]

@@ -9,10 +9,10 @@ from monitor.events import SIDES, iso
 from monitor.outputs.reports.backtest import charts
 from monitor.outputs.reports.backtest.tables import (
     OUTCOME_TONES,
-    headline_level,
     models_grid,
     period,
     series_grid,
+    shown_level,
     tests_grid,
 )
 from monitor.outputs.reports.exhibit import Cell, level
@@ -83,7 +83,7 @@ def _by_series(study: Backtest) -> dict[str, list[tuple[Result, Record]]]:
 def _facts(result: Result) -> dict[str, Cell]:
     facts: dict[str, Cell] = {"Model": result.model, "Bars judged": f"{result.observations:,}"}
     for case in result.cases:
-        if case.confidence == headline_level(result):
+        if case.confidence == shown_level(result):
             facts[f"Breach rate, {case.name}"] = f"{case.breach_rate:.2%}"
     return facts | {"Mean FZ0 loss": f"{result.fz0:.3f}"}
 
@@ -102,7 +102,7 @@ def _add_overview(page: Page, study: Backtest, series: int) -> None:
 def _add_series(page: Page, models: Sequence[tuple[Result, Record]]) -> None:
     result, record = models[0]
     records = [each for _, each in models]
-    shown = headline_level(result)
+    shown = shown_level(result)
     slots = [slot for slot, (_, confidence) in enumerate(record.slots) if confidence == shown]
     var = f"{level(shown)} VaR of {record.model}"
     page.figure(

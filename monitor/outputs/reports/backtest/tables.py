@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from monitor.config.model import headline_level
 from monitor.outputs.reports.exhibit import Cell, Exhibit, Tone, Toned, level, p_value
 from monitor.stats.backtests.judging import DECIDING, SIGNIFICANCE, Case, Result
 from monitor.stats.backtests.ranking import Standing
@@ -52,7 +53,7 @@ def tests_grid(result: Result, cases: Sequence[Case]) -> Exhibit:
 
 def series_grid(results: Sequence[Result]) -> Exhibit:
     """A row for each series and model, with the breach rates at the level nearest 99%."""
-    shown = headline_level(results[0])
+    shown = shown_level(results[0])
     rows: list[list[Cell]] = []
     for result in results:
         rates = {case.side: case.breach_rate for case in result.cases if case.confidence == shown}
@@ -95,8 +96,8 @@ def models_grid(standings: Sequence[Standing]) -> Exhibit:
     return Exhibit("", [*columns, "Behind\nthe best", "Diebold-Mariano\np"], rows, caption)
 
 
-def headline_level(result: Result) -> float:
-    return min((case.confidence for case in result.cases), key=lambda each: abs(each - 0.99))
+def shown_level(result: Result) -> float:
+    return headline_level(case.confidence for case in result.cases)
 
 
 def _p_text(p: float) -> str:
