@@ -3,12 +3,13 @@
 import heapq
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 
+from monitor.engine.books.clock import BarClock
 from monitor.engine.books.readings import Reading
 
 
@@ -40,7 +41,7 @@ class Row:
 
 
 class Alignment:
-    """Holds each bar time until every member has reported it or a later one.
+    """Holds each bar time until every member has reported it or a later one, or is shut.
 
     A member's own bars come in order, so anything not newer than its last is a repeat. A bar that
     comes after its row has gone is counted in `late` and travels with that member's next bar. So
@@ -51,9 +52,7 @@ class Alignment:
     something, it may yet be that one, so it does not complete its row.
     """
 
-    def __init__(
-        self, clocks: Mapping[str, Callable[[float], float]], max_held: int, window: int
-    ) -> None:
+    def __init__(self, clocks: Mapping[str, BarClock], max_held: int, window: int) -> None:
         self.late = 0
         self.held = 0
         self._clocks = clocks
@@ -104,13 +103,22 @@ class Alignment:
 
     def release(self, until: float = -math.inf) -> Iterator[Row]:
         """The rows that are complete, over the bound, or not later than `until`, oldest first."""
-        until = max(until, min(self._complete.values()))
-        while self._times and (self._times[0] <= until or self.held > self._max_held):
+        while self._times and (
+            self._times[0] <= until or self.held > self._max_held or self._is_complete()
+        ):
             ts = self._released = heapq.heappop(self._times)
             row = self._rows.pop(ts)
             self.held -= len(row)
             readings = {symbol: row[symbol] for symbol in self._clocks if symbol in row}
             yield Row(ts, readings, tuple(symbol for symbol in self._clocks if symbol not in row))
+
+    def _is_complete(self) -> bool:
+        """Whether no member can still report the oldest time held, or one before it, in time."""
+        ts, released = self._times[0], self._released
+        for symbol, complete in self._complete.items():
+            if complete < ts and self._clocks[symbol].next_after(max(complete, released)) <= ts:
+                return False
+        return True
 
     def state(self) -> dict[str, Any]:
         queues: dict[str, list[Reading]] = {symbol: [] for symbol in self._clocks}

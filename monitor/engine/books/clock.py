@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from monitor.config.section import DAY
 from monitor.market.calendars import get_calendar
+from monitor.market.timetables import Bar, timetable
 
 _EPOCH = date(1970, 1, 1)
 _SATURDAY = 5
@@ -19,7 +21,8 @@ class BarClock:
     Exchanges close at different hours, so daily bars are joined by trading date, and their time
     is the UTC midnight that ends that date. A lag skips weekends, except on a 24/7 calendar.
     Shorter bars are counted from each exchange's opening, so where the members' calendars are
-    `mixed` their ends are rounded up to the UTC grid.
+    `mixed` their ends are rounded up to the UTC grid. One that a close cuts short counts as
+    whole, or it would fall on the bar before it.
     """
 
     length: int
@@ -29,7 +32,9 @@ class BarClock:
 
     def __call__(self, end: float) -> float:
         if self.length < DAY:
-            return float(math.ceil(end / self.length) * self.length) if self.mixed else end
+            if not self.mixed:
+                return end
+            return float(math.ceil(self._full_end(end) / self.length) * self.length)
         day = self._trading_day(end - 1)
         for _ in range(self.lag):
             day += 1
@@ -37,8 +42,31 @@ class BarClock:
                 day += 1
         return float((day + 1) * DAY)
 
+    def next_after(self, ts: float) -> float:
+        """The member's first bar time after `ts`, by its calendar; `ts` if there is no telling."""
+        return _next_after(self, self.calendar, ts) if self.calendar and ts > -math.inf else ts
+
+    def _full_end(self, end: float) -> float:
+        bar = _bar_from(self, self.calendar, end - 1) if self.calendar else None
+        return bar.start + self.length if bar and bar.end == end else end
+
     def _trading_day(self, ts: float) -> int:
         if self.calendar is None:
             return int(ts // DAY)
         zone = ZoneInfo(get_calendar(self.calendar).timezone)
         return (datetime.fromtimestamp(ts, zone).date() - _EPOCH).days
+
+
+def _bar_from(clock: BarClock, calendar: str, ts: float) -> Bar:
+    """The first of the calendar's bars that is not over at `ts`."""
+    return timetable(clock.length, get_calendar(calendar)).following(Bar(ts, ts))
+
+
+# It is asked at each arrival, mostly about the same time.
+@lru_cache(maxsize=256)
+def _next_after(clock: BarClock, calendar: str, ts: float) -> float:
+    # From far enough back for any bar that rounding, a lag or a weekend moves beyond `ts`.
+    end = ts - (clock.lag + 4) * clock.length
+    while clock(end := _bar_from(clock, calendar, end).end) <= ts:
+        pass
+    return clock(end)

@@ -4,10 +4,13 @@ import random
 import pytest
 
 from monitor.config.loading import validate
+from monitor.config.section import bar_seconds
 from monitor.engine.books.clock import BarClock
 from monitor.engine.books.desk import Desk
 from monitor.engine.books.events import Dependence
 from monitor.events import Alert
+from monitor.market.calendars import get_calendar
+from monitor.market.timetables import Bar, timetable
 from tests.support.desks import (
     bar,
     book_desk,
@@ -105,6 +108,48 @@ def test_a_holiday_is_released_by_the_next_bar_and_names_who_is_missing():
     assert desk.waiting() == {}
 
 
+def worldwide(bars, **book):
+    calendars = {"A": {"calendar": "XNYS"}, "B": {"calendar": "XTKS"}}
+    return {"bars": bars, "instruments": calendars, "books": {"b": PAIR | book}}
+
+
+def test_a_holiday_that_the_calendar_knows_holds_nothing_up():
+    """Tokyo was shut on 20 March 2024."""
+    desk = Desk(validate(worldwide("1d")))
+    drive(desk, [bar("B", at("2024-03-19T06:00")), bar("A", at("2024-03-19T20:00"))])
+    desk = reopened(desk, worldwide("1d"))
+    assert statements(desk.bar(bar("A", at("2024-03-20T20:00"))))[0].missing == ("B",)
+    assert desk.bar(bar("A", at("2024-03-21T20:00"))) == []
+
+
+def test_a_market_that_is_shut_holds_up_no_bar_of_one_that_is_open():
+    desk = Desk(validate(worldwide("5m")))
+    last, first = bar("B", at("2024-03-19T06:00"), bar="5m"), at("2024-03-19T13:35")
+    desk.bar(last)
+    assert len(statements(desk.bar(bar("A", first, bar="5m")))) == 2
+    assert len(statements(desk.bar(bar("A", first + 300, bar="5m")))) == 1
+
+
+@pytest.mark.parametrize(
+    ("length", "days", "lag"), [("1d", 70, 0), ("1d", 70, 5), ("1h", 12, 0), ("30m", 9, 0)]
+)
+def test_going_by_the_calendar_makes_no_bar_late_in_any_order(length, days, lag):
+    settings, start = worldwide(length, lags={"A": lag}), at("2023-12-26")
+    both = []
+    for symbol, own in settings["instruments"].items():
+        hours, ends = timetable(bar_seconds(length), get_calendar(own["calendar"])), [start]
+        while ends[-1] < start + days * DAY:
+            ends.append(hours.following(Bar(0, ends[-1])).end)
+        both.append([bar(symbol, end, bar=length) for end in ends[1:]])
+    outcomes = []
+    for order in (in_time_order(*both), both[0] + both[1], both[1] + both[0]):
+        desk = Desk(validate(settings))
+        outcomes.append(finish(desk, order))
+        assert desk.books["b"].alignment.late == 0
+    assert outcomes[0] == outcomes[1] == outcomes[2]
+    assert {each.missing for each in statements(outcomes[0])} >= {("A",), ("B",)}
+
+
 def test_a_bar_is_the_same_whether_it_is_expired_or_overtaken():
     a, b = (series(*pair) for pair in zip("AB", shocks(60, 2), strict=True))
     del b[50]
@@ -172,6 +217,7 @@ def test_hourly_bars_meet_on_the_hour_only_if_their_exchanges_differ():
     end = at("2024-03-08T15:30")
     assert BarClock(3600, "XNYS", 0, mixed=True)(end) == at("2024-03-08T16:00")
     assert BarClock(3600, "XNYS", 0, mixed=False)(end) == end
+    assert BarClock(3600, "XNYS", 0, mixed=True)(at("2024-03-08T21:00")) == at("2024-03-08T22:00")
 
 
 def test_a_lag_finds_the_dependence_that_time_zones_hide():
