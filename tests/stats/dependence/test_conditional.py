@@ -1,7 +1,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -9,61 +8,6 @@ from monitor.stats.dependence.conditional import fit_conditional
 from monitor.stats.dependence.regression import regress
 from monitor.stats.dependence.scales import SCALES
 from tests.support.copulas import gaussian, gumbel, student
-
-OTHERS = {"O3": 0, "NO2": 1, "SO2": 3, "PM10": 4}
-NO = 2
-
-
-@pytest.fixture
-def winter(data):
-    return pd.read_csv(data / "reference" / "winter.csv").to_numpy()
-
-
-@pytest.fixture
-def texmex(reference):
-    return reference["heffernan_tawn"]
-
-
-@pytest.mark.parametrize("margins", SCALES)
-def test_the_winter_fit_and_its_conditional_means_match_texmex(winter, texmex, margins):
-    model, known = fit_conditional(winter, NO, 0.7, margins), texmex[f"winter_{margins}"]
-    means = model.simulate(1).mean(axis=0)
-    assert len(model.residuals) == known["n_used"]
-    assert model.driver_loss() == pytest.approx(known["predict"]["conditioning_level"], rel=0.005)
-    for name, column in OTHERS.items():
-        fit = model.regressions[column]
-        expected = [known["coef"][name][key] for key in "abcd"]
-        assert (fit.a, fit.b, fit.c, fit.d) == pytest.approx(expected, abs=0.005)
-        if (name, margins) != ("O3", "laplace"):
-            assert means[column] == pytest.approx(known["predict"]["mean"][name], rel=0.03)
-    assert model.classes[OTHERS["O3"]] == "negative"
-
-
-def test_ozone_on_laplace_margins_has_the_published_mean_and_not_texmexs(data, winter, texmex):
-    """texmex takes a < 0 with b < 0 for the Gumbel case, and predicts without the fitted slope."""
-    model = fit_conditional(winter, NO, 0.7)
-    published = texmex["published"]["table5_mean_given_NO_above_q99"]["O3"]
-    assert model.simulate(1)[:, 0].mean() == pytest.approx(published["mean"], abs=published["se"])
-    ozone, *rest = model.regressions
-    flat, residuals = replace(ozone, a=0.0), model.residuals.copy()
-    standard = pd.read_csv(data / "reference" / "winter_laplace.csv")
-    extreme = standard[texmex["winter_laplace"]["dth"] < standard.NO]
-    residuals[:, 0] = flat.residuals(extreme.NO, extreme.O3)
-    dropped = replace(model, regressions=(flat, *rest), residuals=residuals)
-    known = texmex["winter_laplace"]["predict"]["mean"]["O3"]
-    assert dropped.simulate(1)[:, 0].mean() == pytest.approx(known, rel=0.03)
-
-
-@pytest.mark.parametrize("constrained", [False, True])
-@pytest.mark.parametrize(("name", "driver"), [("winter", "NO"), ("dji", "JPM")])
-def test_the_likelihood_reaches_the_best_known(data, texmex, name, driver, constrained):
-    known = texmex[f"{name}_laplace{'_keef_constrained' * constrained}"]
-    table = pd.read_csv(data / "reference" / known["transformed_input"])
-    table = table[table[driver] > known["dth"]]
-    for member, best in known["loglik"].items():
-        best = known["best_found"]["values"][member]["loglik"] if constrained else best
-        x, y = table[driver].to_numpy(), table[member].to_numpy()
-        assert best - 1e-3 <= regress(x, y, SCALES["laplace"], constrained).loglik < best + 0.05
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The Heffernan-Tawn model on the winter air-pollution data, given NO, against R's texmex.
+"""The Heffernan-Tawn model against R's texmex, mostly on the winter air-pollution data given NO.
 
 One of texmex's eight conditional means is wrong. It takes any fit with a < 0.00001 and b < 0 for
 the Gumbel model of negative dependence, which has no slope. On Laplace margins ozone has a = −0.26
@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 from monitor.stats.dependence.conditional import fit_conditional
+from monitor.stats.dependence.regression import regress
 from monitor.stats.dependence.scales import SCALES
 
 OTHERS = {"O3": 0, "NO2": 1, "SO2": 3, "PM10": 4}
@@ -76,3 +77,15 @@ def test_every_mean_is_within_a_standard_error_of_the_published_one(winter, texm
     for name, mean in zip(winter, means, strict=True):
         published = texmex["published"]["table5_mean_given_NO_above_q99"][name]
         assert mean == pytest.approx(published["mean"], abs=published["se"])
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+@pytest.mark.parametrize(("name", "driver"), [("winter", "NO"), ("dji", "JPM")])
+def test_the_likelihood_reaches_the_best_known(data, texmex, name, driver, constrained):
+    known = texmex[f"{name}_laplace{'_keef_constrained' * constrained}"]
+    table = pd.read_csv(data / "reference" / known["transformed_input"])
+    table = table[table[driver] > known["dth"]]
+    for member, best in known["loglik"].items():
+        best = known["best_found"]["values"][member]["loglik"] if constrained else best
+        x, y = table[driver].to_numpy(), table[member].to_numpy()
+        assert best - 1e-3 <= regress(x, y, SCALES["laplace"], constrained).loglik < best + 0.05
