@@ -92,10 +92,10 @@ def _undated(
                 reason = "with no value" if is_missing(cells[index]) else "with no number"
                 notes.skip(reason, 1, block.lines[index], cells[index])
                 unreadable += not is_missing(cells[index])
-        for index, row in enumerate(block.rows if len(sample.columns) > 1 else ()):
-            if not np.isnan(values[index]) and _SUMMARY.fullmatch(row[0].strip()):
-                notes.skip("summing up the others", 1, block.lines[index], row[0])
-                values[index] = np.nan
+        for place, row in enumerate(block.rows if len(sample.columns) > 1 else ()):
+            if not np.isnan(values[place]) and _SUMMARY.fullmatch(row[0].strip()):
+                notes.skip("summing up the others", 1, block.lines[place], row[0])
+                values[place] = np.nan
         parts.append(values[~np.isnan(values)])
     values = np.concatenate(parts)
     if not values.size or unreadable > max(values.size, 2):
