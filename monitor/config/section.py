@@ -30,6 +30,8 @@ def bar_seconds(bar: str) -> int:
 
 def _bar_name(bar: str) -> str:
     """One spelling for each length, since it is a label and part of event ids."""
+    if bar.strip() == "1M":
+        raise ValueError("the bar '1M' may mean a month; write 1m for a minute, or 1d at most")
     if bar.strip().isdigit():
         raise ValueError(f"the bar {bar!r} has no unit; write it like {bar}m")
     length = bar_seconds(bar)

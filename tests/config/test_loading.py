@@ -52,6 +52,7 @@ def test_history_is_found_beside_the_file(config):
         ("[instruments.X]\nmodle = 'a'", "instruments.X: unknown setting 'modle'"),
         ("model = 'gjr-evd'", "did you mean 'gjr-evt'"),
         ("bars = '7m'", "does not divide a day"),
+        ("bars = '1M'", "may mean a month"),
         ("bars = '5'", "has no unit"),
         ("levels = [99]", "levels.0: Input should be less than 1"),
         ("grace = 'soon'", "is not a duration"),
