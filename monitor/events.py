@@ -93,6 +93,8 @@ class Forecast(Event, frozen=True, kw_only=True, tag="forecast"):
     residual: float | None = None
     breaches: tuple[Breach, ...] = ()
     horizons: tuple[HorizonRisk, ...] = ()
+    # What one share became since the last bar.
+    split: float | None = None
 
     def at(self, confidence: float, side: Side = "long") -> Risk:
         """The risk at one of the configured levels."""

@@ -48,6 +48,7 @@ class Series:
         self._seasons = Seasonality(self.length) if settings.seasonal and not daily else None
         self._close = 0.0  # The closed bar's price, in today's unit.
         self._has_return = False
+        self._split: float | None = None  # What one share has become since that close.
         # The model's unit, in returns: as it was published, and as it is for the open bar.
         self._published_scale = self._scale = 1.0
         self._missed = 0.0
@@ -96,7 +97,8 @@ class Series:
         # The bar is gone before anything can fail, so a failure cannot stop the next one.
         self.open = self.watch = None
         self.closed, self._close, self._has_return = bar, price, True
-        settled: dict[str, Any] = {}
+        settled: dict[str, Any] = {"split": self._split}
+        self._split = None
         if value is not None:
             settled = self._settle(bar, value, out)
             self.bars += 1
@@ -114,6 +116,7 @@ class Series:
     def rebase(self, factor: float) -> None:
         """Prices are now `factor` times what they were. The bar that spans this makes no return."""
         self._close *= factor
+        self._split = (self._split or 1.0) / factor
         self._has_return = False
         self._rearm()
 
@@ -153,6 +156,7 @@ class Series:
             "closed": self.closed and list(self.closed),
             "watch": self.watch and self.watch.state(),
             "close": [self._close, self._has_return],
+            "split": self._split,
             "scales": [self._published_scale, self._scale, self._missed],
             "last": last and [last.price, last.return_],
         }
@@ -170,6 +174,7 @@ class Series:
         self.open = state["open"] and Bar(*state["open"])
         self.closed = state["closed"] and Bar(*state["closed"])
         self._close, self._has_return = state["close"]
+        self._split = state.get("split")
         self._published_scale, self._scale, self._missed = state["scales"]
         if calendar == self.settings.calendar:
             self.timetable.restore(state["timetable"])

@@ -142,6 +142,7 @@ def test_an_announced_split_makes_no_return(ratio, by):
         tested.split(Split("X", EVENT, ratio))
     events += feed(tested, ticks[390:])
     assert [f.as_of.timestamp() for f in forecasts(events) if f.return_ is None] == [EVENT + DAY]
+    assert [(f.return_, f.split) for f in forecasts(events) if f.split] == [(None, ratio)]
     assert not rejections(events) + later_pages(events) + alerts(events, "suspect_price")
     assert var_after(events, EVENT) == var_after(events, EVENT - DAY)
 
@@ -187,6 +188,13 @@ def test_a_price_that_is_stuck_for_longer_than_the_window_degrades_and_recovers(
     assert (made[700].status, "not moved" in made[700].reason) == ("degraded", True)
     assert made[-1].status == "live"
     assert 0.01 < made[-1].at(0.99).var < 0.1
+
+
+def test_a_restart_within_the_bar_of_a_split_keeps_its_ratio():
+    ticks, before = changed(1 / 2), engine(**QUICK)
+    before.split(Split("X", EVENT, 2))
+    feed(before, ticks[:401])
+    assert forecasts(feed(resumed(before, before.settings), ticks[401:]))[0].split == 2
 
 
 def test_a_split_that_is_taken_out_of_the_settings_does_not_come_back_from_the_snapshot():

@@ -111,8 +111,8 @@ class Book(Unit):
         for symbol, readings in row.readings.items():
             mark = self._marks[symbol]
             for reading in readings:
-                if mark and reading.return_ is None and mark.price * reading.price > 0:
-                    self.ledger.split(symbol, mark.ts, mark.price / reading.price, reading.past)
+                if mark and reading.split:
+                    self.ledger.split(symbol, mark.ts, reading.split, reading.past)
                 mark = reading
 
     def _flags(self) -> dict[str, Flag]:

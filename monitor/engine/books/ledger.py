@@ -76,7 +76,7 @@ class Ledger:
             self._settle()
 
     def split(self, symbol: str, since: float, factor: float, past: bool) -> None:
-        """The symbol's price changed its unit after `since`: keep the holding's value.
+        """Each unit of the symbol became `factor` units after `since`.
 
         A configured quantity is today's, so a split met while warming up is already in it.
         """

@@ -30,6 +30,7 @@ class Reading(Struct, frozen=True, gc=False, array_like=True):
     breaches: tuple[tuple[Side, float, float], ...]
     # The last bar of a warm-up: past, but its forecast is in force.
     current: bool = False
+    split: float | None = None
 
     def follows(self, before: "Reading") -> bool:
         """False if the return is not from `before`'s price: that has proved to be a bad print."""
@@ -68,6 +69,7 @@ def read(forecast: Forecast, past: bool, levels: tuple[float, ...]) -> Reading:
         breaches=tuple(
             (each.side, each.confidence, each.probability) for each in forecast.breaches
         ),
+        split=forecast.split,
     )
 
 

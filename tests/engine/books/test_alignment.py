@@ -46,7 +46,10 @@ PAIR = {"positions": {"A": 1, "B": -1}}
 def streams():
     """Messages as (forecast, past): with warm-ups, holidays, a late listing and a split."""
     a, b, c = (series(*pair) for pair in zip("ABC", 1.3 * shocks(150, 3, 0.6), strict=True))
-    a[120:] = [bar("A", day(120), 25.0, return_=None), *series("A", [0.5] * 29, 25.0, 121)]
+    a[120:] = [
+        bar("A", day(120), 25.0, return_=None, split=4.0),
+        *series("A", [0.5] * 29, 25.0, 121),
+    ]
     del b[100:103], c[:20], c[115:]
     return [
         [(each, True) for each in stream[:warm]] + [(each, False) for each in stream[warm - 1 :]]

@@ -11,7 +11,11 @@ from tests.support.desks import bar, book_desk, change, day, drive, series, stat
 from tests.support.engines import alerts, at
 
 NOW = at("2024-01-02")
-SPLIT = [bar("A", day(0), 400.0), bar("A", day(1), 100.0, return_=None), bar("A", day(2))]
+SPLIT = [
+    bar("A", day(0), 400.0),
+    bar("A", day(1), 100.0, return_=None, split=4.0),
+    bar("A", day(2)),
+]
 
 
 def quantities(events):
@@ -121,6 +125,13 @@ def test_a_split_keeps_value_and_risk_until_the_quantity_is_restated():
     assert (split.positions[0].quantity, split.positions[0].flag) == (40, "split")
     assert (restated.positions[0].quantity, restated.value) == (41, 4100)
     assert len(alerts(events, "position_uncovered")) == 1
+
+
+def test_a_bar_with_no_return_and_no_split_leaves_the_quantity():
+    """As after a suspension of over 400 days."""
+    bars = [bar("A", day(0), 400.0), bar("A", day(500), 100.0, return_=None)]
+    (position,) = statements(drive(book_desk(positions={"A": 10}), bars))[-1].positions
+    assert (position.quantity, position.value) == (10, 1000)
 
 
 def test_a_split_in_the_warm_up_is_already_in_a_configured_quantity():
