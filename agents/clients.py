@@ -1,6 +1,7 @@
 """Putting prices on the ticks topic, and following a topic, with no worker."""
 
 import asyncio
+import json
 from collections.abc import Callable, Iterable, Iterator
 
 from agents.connection import admin_client, client_options
@@ -10,13 +11,17 @@ from monitor.config.section import nearest
 from monitor.config.settings import Settings
 from monitor.engine.admission import tick_text
 from monitor.errors import TailwatchError
-from monitor.market.ticks import Tick
+from monitor.events import iso
+from monitor.market.ticks import Split, Tick
 
 _GIVE_UP_SECONDS = 60
 
 
 def send_ticks(
-    settings: Settings, batches: Iterable[list[Tick]], sent: Callable[[int], None]
+    settings: Settings,
+    batches: Iterable[list[Tick]],
+    sent: Callable[[int], None],
+    splits: Iterable[Split] = (),
 ) -> str:
     """One message a tick, keyed by symbol. Returns the topic's name once Kafka has them all."""
     from aiokafka.errors import KafkaError
@@ -30,6 +35,9 @@ def send_ticks(
         await producer.start()
         outbox = Outbox(producer, topics)
         try:
+            for split in splits:  # First, as a worker must know of one before its prices.
+                message = {"symbol": split.symbol, "ts": iso(split.ts), "split": split.ratio}
+                outbox.send("ticks", split.symbol, json.dumps(message).encode())
             for batch in batches:
                 for tick in batch:
                     outbox.send("ticks", tick[0], tick_text(*tick))

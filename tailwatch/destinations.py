@@ -21,7 +21,7 @@ def check_destination(flag: str, path: Path | None, inputs: Iterable[Path]) -> N
         raise TailwatchError(f"cannot write {path}; give {flag} a file in a folder that exists")
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         raise TailwatchError(
-            f"{flag} would overwrite {path}, which is one of the price files; give another name"
+            f"{flag} would overwrite {path}, which is one of the input files; give another name"
         )
     if _looks_like_input(path):
         # As in `--report *.csv`, where the flag takes the first of the files for itself.

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from monitor.config.section import DAY
 from monitor.config.settings import Settings
 from monitor.engine.books.desk import Desk, routes
+from monitor.engine.books.positions import PositionChange
 from monitor.engine.engine import Engine
 from monitor.engine.warmup import History
 from monitor.events import Event, Forecast
@@ -56,11 +57,17 @@ class Replay:
         return out
 
     def run(
-        self, ticks: Iterable[Tick], now: float = math.inf, splits: Iterable[Split] = ()
+        self,
+        ticks: Iterable[Tick],
+        now: float = math.inf,
+        splits: Iterable[Split] = (),
+        positions: Iterable[PositionChange] = (),
     ) -> Iterator[Event]:
         """Every event of a finite stream, those of its last bars included."""
         for split in splits:
             yield from self.engine.split(split)
+        for change in positions:
+            yield from self.desk.position(change)
         remaining = iter(ticks)
         while batch := list(itertools.islice(remaining, _BATCH)):
             yield from self.feed(batch, now)

@@ -24,7 +24,6 @@ def feed(
     """Put the prices of files on the ticks topic, oldest first."""
     from agents.clients import send_ticks
     from monitor.config.feed import FeedSettings
-    from monitor.market.files.splits import left_out
     from tailwatch.printing import note, progress, say
     from tailwatch.samples import live_sample
 
@@ -38,9 +37,9 @@ def feed(
         send_ticks(settings, live_sample(), lambda _: None)
         return
     source = reading.open(files, settings)
-    note(*source.notes, *left_out(source.splits, settings, "`feed` sends only prices"))
+    note(*source.notes)
     ticks = source.ticks()
     batches = iter(lambda: list(itertools.islice(ticks, _BATCH)), [])
     with progress("Sending", source.count) as advance:
-        topic = send_ticks(settings, batches, advance)
+        topic = send_ticks(settings, batches, advance, source.splits)
     say(f"Sent {source.count:,} ticks to {topic}.")

@@ -25,6 +25,9 @@ def replay(
     out: Annotated[
         Path | None, Option(help="Write every event here as JSON Lines; - is stdout.")
     ] = None,
+    positions: Annotated[
+        Path | None, Option(help="The books' position messages, as JSON Lines.")
+    ] = None,
     model: Model = None,
     history: History = None,
 ) -> None:
@@ -36,12 +39,15 @@ def replay(
     from monitor.engine.replay import Replay
     from monitor.events import Alert, Rejected
     from monitor.market.files.notes import listed
+    from tailwatch.position_file import read_positions
     from tailwatch.preparing import prepare
     from tailwatch.printing import note, progress
 
     settings = flags.load(model=model, history=history)
     piped = out in (Path("-"), Path("/dev/stdout"))
-    check_destination("--out", None if piped else out, (*files, *settings.history))
+    inputs = (*files, *settings.history, *filter(None, [positions]))
+    check_destination("--out", None if piped else out, inputs)
+    changes = read_positions(positions, settings) if positions else []
     source = reading.open(files, settings)
     run = Replay(source.settings, prepare(source.settings))
     counts: Counter[str] = Counter()
@@ -49,7 +55,8 @@ def replay(
     with ExitStack() as stack:
         sink = sys.stdout.buffer if piped else out and stack.enter_context(out.open("wb"))
         advance = stack.enter_context(progress("Replaying", source.count))
-        for event in run.run(_counted(source.ticks(), advance), time.time(), source.splits):
+        ticks = _counted(source.ticks(), advance)
+        for event in run.run(ticks, time.time(), source.splits, changes):
             if sink:
                 sink.write(event.to_json() + b"\n")
             counts[f"{event.kind} alert" if isinstance(event, Alert) else event.type] += 1

@@ -9,6 +9,7 @@ from monitor.engine.replay import replay
 from monitor.events import Alert, Forecast
 from tailwatch.samples import sample_ticks
 from tests.support.cluster import by_id, event_id
+from tests.support.engines import DAY, START, simulated
 from tests.support.parts import eventually
 
 LONG_99 = {"symbol": "SP500", "bar": "1d", "side": "long", "confidence": "0.99"}
@@ -89,3 +90,26 @@ def test_after_sigterm_nothing_is_repeated(cluster, sp500):
     cluster.start_worker()
     assert cluster.wait_for(expected) == expected
     assert len(cluster.read("forecasts", "alerts")) == len(expected)
+
+
+def test_files_of_splits_and_positions_replay_as_their_messages_ran(cluster, cli, tmp_path):
+    cluster.configure(books={"b": {"positions": {"A": 10}, "symbols": ["B"]}})
+    prices, split = simulated(90, 1, symbol="A") + simulated(90, 2, symbol="B"), START + 70.5 * DAY
+    messages = [{"symbol": "B", "ts": split, "split": 2}] + [
+        {"symbol": name, "ts": ts, "price": price / (2 if name == "B" and ts > split else 1)}
+        for name, ts, price in prices
+    ]
+    change = {"book": "b", "symbol": "B", "quantity": -5, "ts": START + 50 * DAY}
+    ticks, positions = tmp_path / "ticks.jsonl", tmp_path / "positions.jsonl"
+    ticks.write_text("\n".join(map(json.dumps, messages)))
+    positions.write_text(json.dumps(change))
+    config = ("--config", cluster.config)
+    lines = cli("replay", ticks, "--positions", positions, "--out", "-", *config).out.splitlines()
+    assert [each["quantity"] for each in json.loads(lines[-1])["positions"]] == [10, -10]
+
+    cluster.send_raw([(b"b/B", positions.read_bytes())], "positions")
+    cluster.start_worker()
+    eventually(lambda: any(b'"position"' in r.value for r in cluster.records("members")), "it")
+    assert cli("feed", ticks, *config).code == 0
+    expected = {event_id(line): line.encode() for line in lines}
+    assert cluster.wait_for(expected) == expected

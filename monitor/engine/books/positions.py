@@ -92,7 +92,8 @@ def _address(key: bytes | None, message: _Message) -> tuple[str, str]:
     book = keyed_book if message.book is None else message.book
     symbol = keyed_symbol if message.symbol is None else message.symbol
     if not book or symbol == "":
-        raise Unusable("malformed", "a position needs a book and a symbol; key it as BOOK/SYMBOL")
+        needs = "a position needs a book and a symbol, as fields or as the key BOOK/SYMBOL"
+        raise Unusable("malformed", needs)
     symbol = to_symbol(symbol)
     if text and text != f"{book}/{symbol}":
         raise Unusable(
