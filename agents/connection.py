@@ -1,7 +1,6 @@
 """Reaching Kafka: the options that both client libraries take, and errors a person can act on."""
 
 import asyncio
-import codecs
 import logging
 import socket
 import ssl
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from monitor.config.kafka import KafkaSettings
+from monitor.config.loading import saved_text
 from monitor.config.settings import Settings
 from monitor.errors import TailwatchError
 
@@ -141,6 +141,4 @@ def _password(kafka: KafkaSettings) -> str:
     if kafka.password:
         return kafka.password.get_secret_value()
     assert kafka.password_file
-    raw = kafka.password_file.read_bytes()
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return raw.decode("utf-16" if wide else "utf-8-sig", "replace").rstrip("\r\n")
+    return saved_text(kafka.password_file.read_bytes(), "replace").rstrip("\r\n")

@@ -83,8 +83,7 @@ def read_file(path: Path) -> dict[str, Any]:
             raw = file.read(_MAX_FILE_BYTES + 1)
         if len(raw) > _MAX_FILE_BYTES:
             raise TailwatchError(f"{path} is over 16 MB; is it really a configuration?")
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        text = saved_text(raw)
     except OSError as error:
         raise TailwatchError(
             f"cannot read the configuration {path}: {error.strerror}. `tailwatch init` writes one"
@@ -100,6 +99,12 @@ def read_file(path: Path) -> dict[str, Any]:
         names = [history] if isinstance(history, str) else history
         values["history"] = [_beside(path, str(name)) for name in names]
     return values
+
+
+def saved_text(raw: bytes, errors: str = "strict") -> str:
+    """UTF-8, or the UTF-16 that Windows tools write."""
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return raw.decode("utf-16" if wide else "utf-8-sig", errors)
 
 
 def _mend(text: str, error: Exception) -> str:

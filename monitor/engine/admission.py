@@ -7,17 +7,17 @@ import msgspec
 
 from monitor.config.section import DAY
 from monitor.events import Rejected, iso
+from monitor.market.feeds.values import EARLIEST, LATEST
 from monitor.market.ticks import Refusal
 
 MAX_QUOTED_BYTES = 64 * 1024
 _BRIEF_BYTES = 512
 LARGEST_PRICE = 1e15
-_EARLIEST, _LATEST = -8.5e9, 2.2e11  # About the years 1700 and 8940.
 
 
 def refuse_time(ts: float, received: float, skew: float, latest: float) -> Refusal | None:
     """`latest` is the symbol's newest accepted time."""
-    if not _EARLIEST < ts < _LATEST:
+    if not EARLIEST <= ts < LATEST:
         return Refusal("bad_time", f"{ts} is not a time in seconds since 1970")
     if ts > received + skew:
         return Refusal(
@@ -46,7 +46,7 @@ def refuse_price(price: float, absolute: bool) -> Refusal | None:
 
 def tick_text(symbol: str, ts: float, price: float) -> bytes:
     """A tick as it would be sent, for one that came without a message of its own."""
-    when = iso(ts) if _EARLIEST < ts < _LATEST else str(ts)
+    when = iso(ts) if EARLIEST <= ts < LATEST else str(ts)
     amount = price if math.isfinite(price) else str(price)
     return msgspec.json.encode({"symbol": symbol, "ts": when, "price": amount})
 
