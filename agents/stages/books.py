@@ -5,15 +5,19 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import msgspec
+
 from agents.adapter.batches import Record
 from agents.stages import members
 from agents.stages.stage import Context, Output, Stage
 from monitor.engine.books.desk import Desk, routes
+from monitor.engine.books.positions import PositionChange
 from monitor.events import Event
 from monitor.market.ticks import Refusal
 from monitor.outputs.board import Share
 
 _RECORDS_A_STEP = 100
+_MOST_STATED = 50_000
 
 
 class Books(Stage):
@@ -27,6 +31,9 @@ class Books(Stage):
         ]
         self._desk = share.desk = Desk(self.settings, own)
         self._positions_seen: dict[int, int] = {}
+        # The newest change by book and symbol, configured or not. The positions topic is read
+        # only once, so a book that is added later starts from these.
+        self._stated: dict[tuple[str, str], PositionChange] = {}
         source = "by-symbol" if self.settings.kafka.repartition else "ticks"
         self._reached = [0.0] * context.topics.partitions[source]
         # By unit, oldest first: a wall time, and the newest bar that was held back then.
@@ -57,11 +64,19 @@ class Books(Stage):
             yield self._desk.expire(unit, ts)
 
     def state(self) -> Iterator[Any]:
-        yield {"desk": self._desk.state(), "positions": list(self._positions_seen.items())}
+        yield {
+            "desk": self._desk.state(),
+            "positions": list(self._positions_seen.items()),
+            "stated": list(self._stated.values()),
+        }
 
     def restore(self, piece: Any) -> None:
         self._desk.restore(piece["desk"])
         self._positions_seen = dict(piece["positions"])
+        for change in msgspec.convert(piece.get("stated", ()), list[PositionChange]):
+            self._keep(change)
+            if f"book:{change.book}" not in piece["desk"]:
+                self._desk.position(change)
 
     def _handle(self, record: Record) -> list[Event]:
         try:
@@ -78,4 +93,13 @@ class Books(Stage):
         if offset <= self._positions_seen.get(partition, -1):
             return []
         self._positions_seen[partition] = offset
+        self._keep(message.change)
         return self._desk.position(message.change)
+
+    def _keep(self, change: PositionChange) -> None:
+        """Past the bound, the one that has gone longest without a message is forgotten."""
+        key = change.book, change.symbol
+        before = self._stated.pop(key, change)
+        self._stated[key] = change if change.ts >= before.ts else before
+        if len(self._stated) > _MOST_STATED:
+            del self._stated[next(iter(self._stated))]

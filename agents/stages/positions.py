@@ -1,12 +1,14 @@
 """Sends each position to its book's partition, so that a book has one ordered input."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from agents.adapter.batches import Record
 from agents.outbox import Message
 from agents.stages.members import MemberPosition, partition_of
 from agents.stages.stage import Output, Stage
 from monitor.engine.books.positions import decode_position
+from monitor.market.feeds.values import shown
 from monitor.market.ticks import Refusal
 
 
@@ -15,10 +17,17 @@ class Positions(Stage):
         for record in records:
             change = decode_position(record.key, record.value, record.timestamp / 1000)
             if isinstance(change, Refusal):
-                yield [self.refused(record, 0, change, alone=True)]
+                yield [self.refused(record, 0, _with_key(change, record.key), alone=True)]
                 continue
             message = MemberPosition(
                 change=change, source=(self.share.partition, self.position(record))
             )
             partition = partition_of(f"book:{change.book}", self.context.topics)
             yield [Message("members", partition, message.encode())]
+
+
+def _with_key(refusal: Refusal, key: bytes | None) -> Refusal:
+    """The event quotes only the value, and often only the key says which position it was."""
+    if not key:
+        return refusal
+    return replace(refusal, reason=f"{shown(key.decode(errors='replace'))}: {refusal.reason}")

@@ -43,6 +43,7 @@ class Board:
     trouble: str | None = None  # Why the process is unhealthy.
     ticks: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
+    positions_rejected: int = 0
     alerts: Counter[tuple[str, str]] = field(default_factory=Counter)
     listeners: list[Callable[[Sequence[Event]], None]] = field(default_factory=list)
 
@@ -57,5 +58,6 @@ class Board:
                 share.note(event)
             elif type(event) is Rejected:
                 self.rejected[event.code] += 1
+                self.positions_rejected += share.stage in ("positions", "books")
         for listener in self.listeners:
             listener(events)

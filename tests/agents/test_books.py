@@ -1,0 +1,90 @@
+"""Positions on their way to a book, across restarts that change the books."""
+
+import json
+from types import SimpleNamespace
+
+import msgspec
+
+from agents.outbox import Message
+from agents.stages import books
+from agents.stages.members import MemberBar
+from agents.stages.positions import Positions
+from agents.stages.stage import Context
+from agents.topics import Topics
+from monitor.config.loading import validate
+from monitor.engine.replay import replay
+from monitor.outputs.board import Board, Share
+from tests.support.engines import START, forecasts, simulated
+
+BOOK = {"symbols": ["A", "B"]}
+
+
+class Run:
+    """The two stages of one worker, which resumes from the run `before`."""
+
+    def __init__(self, before=None, **configured):
+        settings = validate({"bars": "1m", "books": configured})
+        self.board, self.offset = Board(settings), before.offset if before else 0
+        context = Context(self.board, Topics(settings.kafka, {"ticks": 1, "members": 1}, {}), {})
+        self.positions = Positions(context, Share("positions", 0))
+        self.books = books.Books(context, Share("books", 0))
+        for piece in before.books.state() if before else ():
+            self.books.restore(msgspec.msgpack.decode(msgspec.msgpack.encode(piece)))
+
+    def handle(self, stage, key, value):
+        self.offset += 1
+        record = SimpleNamespace(offset=self.offset, timestamp=START * 1000, key=key, value=value)
+        events = []
+        for item in (item for step in stage.handle([record]) for item in step):
+            if isinstance(item, Message):
+                events += self.handle(self.books, None, item.value)
+            else:
+                self.board.observe(stage.share, [item])
+                events.append(item)
+        return events
+
+    def send(self, key, **fields):
+        value = json.dumps(fields).encode() if fields else None
+        return self.handle(self.positions, key.encode(), value)
+
+    def held(self, name):
+        """The book's quantities at its next bar."""
+        for symbol in BOOK["symbols"]:
+            bar = forecasts(replay(self.board.settings, simulated(40, 0, 60, symbol=symbol)))[-1]
+            self.handle(self.books, None, MemberBar(forecast=bar).encode())
+        last = self.books.share.desk.books[name].last
+        return {position.symbol: position.quantity for position in last.positions}
+
+
+def test_a_book_added_at_a_restart_has_the_positions_that_were_sent_before():
+    first = Run(old=BOOK)
+    first.send("new/A", quantity=7)
+    first.send("new/A", quantity=5, ts=START - 60)
+    first.send("new/B", quantity=3)
+    first.send("new/B")
+    assert Run(Run(first, old=BOOK), new=BOOK).held("new") == {"A": 7}
+
+
+def test_a_book_that_was_left_out_for_a_while_gets_its_positions_back():
+    first = Run(desk=BOOK)
+    first.send("desk/A", quantity=7)
+    without = Run(first, other=BOOK)
+    without.send("desk/B", quantity=-2)
+    assert Run(without, desk=BOOK).held("desk") == {"A": 7, "B": -2}
+
+
+def test_positions_of_unknown_books_take_bounded_room(monkeypatch):
+    monkeypatch.setattr(books, "_MOST_STATED", 3)
+    first = Run(old=BOOK)
+    for key in ("new/A", "new/B", "typo/A", "new/A", "typo/B"):
+        first.send(key, quantity=1)
+    assert Run(first, new=BOOK).held("new") == {"A": 1}
+
+
+def test_a_rejected_position_is_counted_and_says_which_it_was():
+    run = Run(desk=BOOK)
+    (rejected,) = run.send("desk/A", qty=7)
+    assert rejected.reason.startswith("'desk/A': ")
+    run.send("typo/A", quantity=7)
+    run.send("desk/A", quantity=7)
+    assert run.board.positions_rejected == 2
