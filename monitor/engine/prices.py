@@ -13,7 +13,7 @@ from monitor.engine.admission import LARGEST_PRICE
 from monitor.engine.series import Series
 from monitor.events import Event
 from monitor.market.calendars import Calendar
-from monitor.market.screening import CALM_BAND, Screen, Verdict
+from monitor.market.screening import CALM_BAND, Screen, Verdict, is_jump
 from monitor.market.ticks import Refusal
 from monitor.market.timetables import SHORTEST_NIGHT
 
@@ -81,7 +81,7 @@ class PriceGate:
         if self._screen is None or not last > 0:
             return Passage(last)
         if ts < latest:
-            if self._screen.is_jump(last, price):
+            if is_jump(math.log(price / last)):
                 reason = f"{price:.8g} is out of order, and far from the last price of {last:.8g}"
                 return Passage(last, Refusal("suspect_price", reason))
             return Passage(last)

@@ -11,12 +11,13 @@ from monitor.stats.arrays import Floats
 
 # Prices within this share of a common anchor can never be a jump apart.
 CALM_BAND = 0.15
+# Prints for which a jump can be undone.
+MEMORY = 4
 
 _JUMP = math.log(1.4)
 _ABSURD = math.log(9.2)
 _SPLITS = (3, 4, 5, 6, 7, 8)
 _NEAR = 0.08
-_MEMORY = 4  # Prints for which a jump can be undone.
 _BACK = 0.1  # The share of a jump that may remain for it to count as undone.
 
 
@@ -60,15 +61,15 @@ class Screen:
             self._flips = self._flips or _near(size, 2)
             self.forget()
             return Finding(Verdict.REVERSED)
-        if self._age >= _MEMORY:
+        if self._age >= MEMORY:
             self._before_jump = None
         suspect, self._suspect = self._suspect, None
         if size < _JUMP:
             return _ORDINARY
-        might_be = _explanation(move)
+        might_be = explanation(move)
         artefact = size > _ABSURD or (after_break and any(_near(size, n) for n in _SPLITS))
         # The very same price again is a stale copy, not a second opinion.
-        stale = price == suspect and self._age < _MEMORY
+        stale = price == suspect and self._age < MEMORY
         if suspect is not None and not stale and abs(math.log(price / suspect)) < _JUMP:
             if artefact:
                 self.forget()
@@ -78,9 +79,6 @@ class Screen:
             return Finding(Verdict.SUSPECT, might_be)
         self._before_jump, self._age = last, 0
         return Finding(Verdict.DOUBTFUL, might_be)
-
-    def is_jump(self, last: float, price: float) -> bool:
-        return abs(math.log(price / last)) >= _JUMP
 
     def forget(self) -> None:
         """The prices that it remembers are in a unit that is gone."""
@@ -93,11 +91,17 @@ class Screen:
         self._suspect, self._before_jump, self._age, self._flips = state
 
 
+def is_jump(move: float) -> bool:
+    """Whether a log return is too large to be ordinary."""
+    return abs(move) >= _JUMP
+
+
 def _near(size: float, factor: float) -> bool:
     return abs(size - math.log(factor)) < _NEAR
 
 
-def _explanation(move: float) -> str:
+def explanation(move: float) -> str:
+    """What a jump by this log return might be, if it is not real."""
     factor = min((1.5, 2, *_SPLITS, 10, 20, 25, 50, 100, 1000), key=lambda n: _gap(move, n))
     if _gap(move, factor) >= _NEAR:
         return "a bad print"

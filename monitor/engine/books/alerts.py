@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from monitor.engine.books.alignment import Row
-from monitor.engine.books.events import BookBreach, Flag, LimitUse
+from monitor.engine.books.events import BookBreach, BookForecast, Flag, LimitUse
 from monitor.engine.books.plan import Plan
 from monitor.events import Alert, Severity, Side, moment
 
@@ -77,7 +77,11 @@ def tail_dependence(plan: Plan, row: Row, pairs: list[tuple[str, str, str]]) -> 
     )
 
 
-def book_breach(plan: Plan, row: Row, breach: BookBreach, currency: str, extreme: bool) -> Alert:
+def book_breach(
+    plan: Plan, row: Row, breach: BookBreach, currency: str, extreme: bool, jumps: dict[str, str]
+) -> Alert:
+    """`jumps` are the members that lost by a jump, with what else that might be."""
+    doubts = _listed([f"{symbol}'s move might be {what}" for symbol, what in jumps.items()], "; ")
     severity: Severity = "warning" if breach.confidence >= plan.confidence else "info"
     return _alert(
         "book_breach",
@@ -85,14 +89,19 @@ def book_breach(plan: Plan, row: Row, breach: BookBreach, currency: str, extreme
         plan,
         row,
         f"lost {breach.loss:,.2f} {currency} in one {plan.bar} bar, against a "
-        f"{breach.confidence * 100:g}% VaR of {breach.var:,.2f}.",
+        f"{breach.confidence * 100:g}% VaR of {breach.var:,.2f}.{doubts and f' {doubts}.'}",
         confidence=breach.confidence,
         var=breach.var,
         loss=breach.loss,
+        might_be=next(iter(jumps.values()), None),
+        members=tuple(jumps) or None,
     )
 
 
-def book_limit(plan: Plan, row: Row, use: LimitUse, currency: str, severity: Severity) -> Alert:
+def book_limit(
+    plan: Plan, row: Row, use: LimitUse, forecast: BookForecast, severity: Severity
+) -> Alert:
+    caveat = f" The book is degraded ({forecast.reason})." if forecast.status == "degraded" else ""
     measure = {"var": "VaR", "es": "ES"}[use.measure]
     return _alert(
         "book_limit",
@@ -100,8 +109,8 @@ def book_limit(plan: Plan, row: Row, use: LimitUse, currency: str, severity: Sev
         plan,
         row,
         f"its {plan.confidence * 100:g}% {measure} of {use.utilisation * use.limit:,.2f} "
-        f"{currency} is {'back at ' if severity == 'info' else ''}{use.utilisation:.1%} of the "
-        f"limit of {use.limit:,.2f}.",
+        f"{forecast.currency} is {'back at ' if severity == 'info' else ''}{use.utilisation:.1%} "
+        f"of the limit of {use.limit:,.2f}.{caveat}",
         f":{use.measure}",
         confidence=plan.confidence,
     )

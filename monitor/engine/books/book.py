@@ -1,6 +1,6 @@
 """One book: at each aligned bar it settles its P&L, takes in positions, and forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
@@ -9,23 +9,24 @@ import numpy as np
 from monitor.config.books import BookSettings
 from monitor.engine.books import alerts
 from monitor.engine.books.alignment import Row
+from monitor.engine.books.attendance import Attendance
 from monitor.engine.books.coverage import Coverage, cover
+from monitor.engine.books.doubts import Doubt, Doubts
 from monitor.engine.books.events import BookForecast, Flag
 from monitor.engine.books.ledger import Ledger
 from monitor.engine.books.limits import Limits
 from monitor.engine.books.plan import Plan
-from monitor.engine.books.readings import market_of
-from monitor.engine.books.settlement import Settlement, member_moves, settle
+from monitor.engine.books.readings import Reading, market_of
+from monitor.engine.books.settlement import Settlement, member_moves, position_gains, settle
 from monitor.engine.books.statement import statement
 from monitor.engine.books.unit import Unit
 from monitor.events import Alert, Event
+from monitor.stats.arrays import Floats
 from monitor.stats.backtests.rolling import RollingBacktest, ZoneChange
 from monitor.stats.portfolio.calibration import steered
 from monitor.stats.portfolio.risk import PortfolioRisk, portfolio_risk
-from monitor.stats.portfolio.valuation import Market
+from monitor.stats.portfolio.valuation import Holdings, Market
 
-# Longer than any exchange's holidays.
-_STALE_AFTER = 10
 # With a tail index of 4, a daily loss passes this many ES about once in 20,000 days.
 _EXTREME_OVER_ES = 3.0
 _TAIL_INDEX = 4
@@ -46,19 +47,17 @@ class Book(Unit):
         self._levels = np.array(plan.levels)
         self._level = plan.levels.index(plan.confidence)
         self._limits = Limits(settings)
-        self._absences: dict[str, int] = {}
+        self._doubts = Doubts(plan.screened)
+        self._attendance = Attendance(plan.clocks)
         self._reported: dict[str, Flag] = {}
+        self._rates = set(plan.members) - {*settings.positions, *settings.symbols}
         self._revalue()
 
     def _step(self, row: Row) -> list[Event]:
-        settled = self._settle(row)
+        settled, jumps = self._settle(row)
         changes = self.health.update(*settled.record) if settled.record else ()
         self._calibrate(settled)
-        self._carry_splits(row)
-        self._absorb(row)
-        self._absences = {symbol: self._absences.get(symbol, 0) + 1 for symbol in row.missing}
-        self.ledger.advance(row.as_of)
-        self._revalue()
+        self._move_on(row)
         flags, marks = self._flags(), list(self._marks.values())
         forecast = statement(
             self.plan, self.settings, row, settled, self._coverage, self._risk, flags, marks
@@ -69,12 +68,27 @@ class Book(Unit):
             return []
         holdings = self._coverage.holdings if self._coverage.lines else None
         return [
-            *self._report_backtest(row, settled, changes),
+            *self._report_backtest(row, settled, changes, jumps),
             self.last,
-            *self._limit_alerts(row, self.last),
+            *self._limit_alerts(row, self.last, jumps),
             *self._coverage_alerts(row, flags),
             *self._stress(row, holdings),
         ]
+
+    def _move_on(self, row: Row) -> None:
+        """Take in the row's splits, prices and positions, and value the book afresh."""
+        before = self._coverage.quantities
+        for symbol, since, reading in self._splits(row):
+            self.ledger.split(symbol, since, reading.split or 1.0, reading.past)
+        self._absorb(row)
+        self._attendance.call(row)
+        self.ledger.advance(row.as_of)
+        self._revalue()
+        self._attendance.note_resized(before, self._coverage.quantities)
+
+    def _is_history(self, row: Row) -> bool:
+        """Exchange rates trade all night, and would push the instruments out of the window."""
+        return any(name not in self._rates or len(bars) > 1 for name, bars in row.readings.items())
 
     def _revalue(self) -> None:
         """All that is set here follows from the stored state, so it is not stored itself."""
@@ -86,8 +100,9 @@ class Book(Unit):
 
     def _measure(self, market: Market) -> PortfolioRisk:
         holdings, residuals = self._coverage.holdings, self._histories["residuals"].values
+        dead = self._attendance.dead()
         return portfolio_risk(
-            holdings, market, residuals, self._levels, self._level, self.calibration
+            holdings, market, residuals, self._levels, self._level, self.calibration, dead
         )
 
     def _calibrate(self, settled: Settlement) -> None:
@@ -96,39 +111,82 @@ class Book(Unit):
             losses, var, _ = settled.record
             self.calibration = steered(self.calibration, np.greater(losses, var), self._levels)
 
-    def _settle(self, row: Row) -> Settlement:
-        holdings, market = self._coverage.holdings, self._market
-        returns, stretches = member_moves(row, self.plan.members)
-        held = stretches[holdings.net_exposures != 0]
-        if (held.size and not held.any()) or not self._coverage.lines:
-            return Settlement()
-        # A member that was absent, or away for long, changes what the bar could have lost.
-        risk = self._risk if (held == 1).all() else self._measure(market.stretched(stretches))
-        gains = holdings.pnl(market.moves(returns[:, None]))
-        return settle(gains[:, 0], risk.total, self.plan.levels)
+    def _settle(self, row: Row) -> tuple[Settlement, dict[str, Doubt]]:
+        """The bar's result, and the jumps in it. What a bad print had booked is taken back."""
+        retracted = self._doubts.retracted(row, self._marks)
+        marks = self._marks | {symbol: doubt.before for symbol, doubt in retracted.items()}
+        jumps = self._doubts.note(row, marks)
+        returns, stretches = member_moves(row, marks)
+        holdings, market = self._opening(row, marks)
+        self._doubts.book(self.plan.members, holdings, market, returns)
+        settled, held = Settlement(), stretches[holdings.net_exposures != 0]
+        if holdings.units.size and (held.any() or not held.size):
+            gains = position_gains(holdings, market, returns)
+            settled = settle(gains, self._at_stake(row, stretches), self.plan.levels)
+        self._forget(retracted)
+        for jump in jumps.values():
+            jump.record = self._record() if settled.breaches and jump.booked < 0 else None
+        return settled.less(sum(doubt.booked for doubt in retracted.values())), jumps
 
-    def _carry_splits(self, row: Row) -> None:
+    def _forget(self, retracted: dict[str, Doubt]) -> None:
+        """Take bad prints out of the joint history, and their breaches out of the backtest."""
+        for symbol, doubt in retracted.items():
+            if mark := self._marks[symbol]:
+                self._histories["residuals"].erase_between(symbol, doubt.before, mark)
+        if record := next((each.record for each in retracted.values() if each.record), None):
+            self._restore_record(record)
+            self._doubts.forget_records()
+
+    def _opening(self, row: Row, marks: dict[str, Reading | None]) -> tuple[Holdings, Market]:
+        """What was held as the bar began, at the prices that have turned out to apply to it."""
+        for symbol, since, reading in self._splits(row):
+            if (mark := marks[symbol]) and reading.split and self.ledger.restated(symbol, since):
+                price = mark.price / reading.split
+                marks = marks | {symbol: msgspec.structs.replace(mark, price=price)}
+        if marks == self._marks:
+            return self._coverage.holdings, self._market
+        market = market_of(list(marks.values()), self.plan.levels)
+        return cover(self.ledger, marks, market.prices, self.settings).holdings, market
+
+    def _at_stake(self, row: Row, stretches: Floats) -> Floats:
+        """The VaR and ES that the bar is judged against, given who took part and for how long.
+
+        A member that catches up, or has just split, has a return over another span than its
+        hedge's. So the bar could lose at least what such members could on their own.
+        """
+        held = self._coverage.holdings.net_exposures != 0
+        astray = {*self._attendance.absences, *(symbol for symbol, _, _ in self._splits(row))}
+        apart = stretches * [symbol in astray for symbol in self.plan.members]
+        risk = self._risk.total
+        if (stretches[held] != 1).any():
+            risk = self._measure(self._market.stretched(stretches)).total
+        if apart[held].any():
+            risk = np.maximum(risk, self._measure(self._market.stretched(apart)).total)
+        return risk
+
+    def _splits(self, row: Row) -> Iterator[tuple[str, float, Reading]]:
+        """Each reading with a split, after its symbol and the last moment of the old shares."""
         for symbol, readings in row.readings.items():
             mark = self._marks[symbol]
             for reading in readings:
                 if mark and reading.split:
-                    self.ledger.split(symbol, mark.ts, reading.split, reading.past)
+                    yield symbol, self.plan.clocks[symbol].split_time(mark.ts), reading
                 mark = reading
 
     def _flags(self) -> dict[str, Flag]:
         flags, members = dict(self._coverage.uncovered), self.plan.members
+        stale, alone = self._attendance.stale(), self._risk.alone.tolist()
         for line in self._coverage.lines:
-            away = max(self._absences.get(members[at], 0) for at in (line.member, line.quote))
-            if away > _STALE_AFTER:
+            if members[line.member] in stale or members[line.quote] in stale:
                 flags[line.symbol] = "stale"
             elif line.position.quantity and self.ledger.factor(line.symbol) != 1:
                 flags[line.symbol] = "split"
-            elif self._risk.alone[line.member] or self._risk.alone[line.quote]:
+            elif alone[line.member] or alone[line.quote]:
                 flags[line.symbol] = "short_history"
         return flags
 
     def _report_backtest(
-        self, row: Row, settled: Settlement, changes: Sequence[ZoneChange]
+        self, row: Row, settled: Settlement, changes: Sequence[ZoneChange], jumps: dict[str, Doubt]
     ) -> list[Alert]:
         if row.past:
             return []
@@ -143,15 +201,22 @@ class Book(Unit):
             worst, es = settled.breaches[-1], settled.record[2][self._level]
             # Short bars are many, so they need a larger multiple to be as rare in a day.
             extreme = worst.loss > es * _EXTREME_OVER_ES * self.plan.days ** (-1 / _TAIL_INDEX)
+            causes = {symbol: jump.might_be for symbol, jump in jumps.items() if jump.booked < 0}
             currency = self.settings.currency
-            found.insert(0, alerts.book_breach(self.plan, row, worst, currency, extreme))
+            found.insert(0, alerts.book_breach(self.plan, row, worst, currency, extreme, causes))
         return found
 
-    def _limit_alerts(self, row: Row, forecast: BookForecast) -> list[Alert]:
+    def _limit_alerts(
+        self, row: Row, forecast: BookForecast, jumps: dict[str, Doubt]
+    ) -> list[Alert]:
+        """Risk that rests on one doubtful price is provisional until the next."""
+        exposures = zip(self.plan.members, self._coverage.holdings.net_exposures, strict=True)
+        doubtful = any(exposure for symbol, exposure in exposures if symbol in jumps)
+        provisional = doubtful or bool(self._attendance.resized) or not self._risk.joint
         return [
-            alerts.book_limit(self.plan, row, use, self.settings.currency, severity)
+            alerts.book_limit(self.plan, row, use, forecast, severity)
             for use in forecast.limits
-            if (severity := self._limits.review(use, provisional=not self._risk.joint))
+            if (severity := self._limits.review(use, provisional))
         ]
 
     def _coverage_alerts(self, row: Row, flags: dict[str, Flag]) -> list[Alert]:
@@ -162,16 +227,25 @@ class Book(Unit):
         self._reported = serious
         return [alerts.position_uncovered(self.plan, row, new)] if new else []
 
+    def _record(self) -> dict[str, Any]:
+        factors = zip(self.plan.levels, self.calibration.tolist(), strict=True)
+        return {"health": self.health.state(), "calibration": [list(pair) for pair in factors]}
+
+    def _restore_record(self, state: dict[str, Any]) -> None:
+        self.health.restore(state["health"])
+        factors = dict(state.get("calibration", ()) if self.plan.calibrate else ())
+        self.calibration = np.array([factors.get(level, 1.0) for level in self.plan.levels])
+
     def state(self) -> dict[str, Any]:
         counts = zip(self.plan.levels, self.breach_counts, strict=True)
-        factors = zip(self.plan.levels, self.calibration.tolist(), strict=True)
-        return super().state() | {
+        return {
+            **super().state(),
+            **self._record(),
+            **self._attendance.state(),
             "ledger": self.ledger.state(),
-            "health": self.health.state(),
             "breaches": [list(pair) for pair in counts],
-            "calibration": [list(pair) for pair in factors],
             "limits": dict(self._limits.steps),
-            "absences": dict(self._absences),
+            "doubts": self._doubts.state(),
             "reported": dict(self._reported),
             "last": msgspec.msgpack.encode(self.last),
         }
@@ -180,12 +254,12 @@ class Book(Unit):
         super().restore(state)
         self.ledger.restore(state["ledger"])
         if state["bar"] == self.plan.bar:
-            self.health.restore(state["health"])
+            self._restore_record(state)
+            self._attendance.restore(state)
+            if "doubts" in state:
+                self._doubts.restore(state["doubts"])
             counts = dict(state["breaches"])
             self.breach_counts = [counts.get(level, 0) for level in self.plan.levels]
-            factors = dict(state.get("calibration", ()) if self.plan.calibrate else ())
-            self.calibration = np.array([factors.get(level, 1.0) for level in self.plan.levels])
-            self._limits.steps = dict(state["limits"])
-            self._absences, self._reported = dict(state["absences"]), dict(state["reported"])
+            self._limits.steps, self._reported = dict(state["limits"]), dict(state["reported"])
             self.last = _LAST.decode(state["last"])
         self._revalue()

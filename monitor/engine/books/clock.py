@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -45,6 +45,23 @@ class BarClock:
     def next_after(self, ts: float) -> float:
         """The member's first bar time after `ts`, by its calendar; `ts` if there is no telling."""
         return _next_after(self, self.calendar, ts) if self.calendar and ts > -math.inf else ts
+
+    def is_due(self, ts: float) -> bool:
+        """False if the member's market is known to be shut at this bar time."""
+        return self.next_after(ts - self.length / 2) <= ts
+
+    def split_time(self, end: float) -> float:
+        """The last moment at which quantities are in old shares, for a split after this bar.
+
+        Positions are sent after the close too, so it is not until the next session's date begins,
+        at the exchange or in UTC.
+        """
+        if self.calendar is None:
+            return end
+        day = self._trading_day(_bar_from(self, self.calendar, end).end - 1)
+        zone = ZoneInfo(get_calendar(self.calendar).timezone)
+        local = datetime.combine(_EPOCH + timedelta(day), time(), zone).timestamp()
+        return max(end, math.nextafter(min(local, day * DAY), -math.inf))
 
     def _full_end(self, end: float) -> float:
         bar = _bar_from(self, self.calendar, end - 1) if self.calendar else None

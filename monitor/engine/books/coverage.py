@@ -34,6 +34,11 @@ class Coverage:
     # The quantities of the uncovered positions, where they are stated as such.
     stated: dict[str, float | None]
 
+    @property
+    def quantities(self) -> dict[str, float]:
+        """Of the covered positions that are stated as such."""
+        return {line.symbol: line.quantity for line in self.lines if line.position.quantity}
+
 
 def cover(
     ledger: Ledger, marks: dict[str, Reading | None], prices: Floats, settings: BookSettings

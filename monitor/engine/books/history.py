@@ -41,6 +41,12 @@ class History:
             known = np.flatnonzero(~np.isnan(self.values[place]))
             self.values[place, known[-1:]] = np.nan
 
+    def erase_between(self, symbol: str, first: Reading, last: Reading) -> None:
+        """Forget what a member added after one reading and before another."""
+        clock = self._clocks[symbol]
+        between = (clock(first.ts) < self._times) & (self._times < clock(last.ts))
+        self.values[list(self._clocks).index(symbol), between] = np.nan
+
     def _fill_in(self, place: int, times: list[float], readings: list[Reading]) -> None:
         merged = np.union1d(self._times, times)
         values = np.full((len(self._clocks), merged.size), np.nan)

@@ -81,12 +81,17 @@ class Ledger:
         A configured quantity is today's, so a split met while warming up is already in it.
         """
         applied = self._applied.get(symbol)
-        if not past or (applied and not applied.tombstone):
+        if (not past or (applied and not applied.tombstone)) and not self.restated(symbol, since):
             self._splits.setdefault(symbol, []).append((since, factor))
+
+    def restated(self, symbol: str, since: float) -> bool:
+        """Whether the position in force was stated after `since`."""
+        return symbol in self._applied and self._applied[symbol].ts > since
 
     def factor(self, symbol: str) -> float:
         """What splits have made of each unit that was stated."""
-        return math.prod((factor for _, factor in self._splits.get(symbol, ())), start=1.0)
+        splits = self._splits.get(symbol)
+        return math.prod(factor for _, factor in splits) if splits else 1.0
 
     def _apply(self, change: PositionChange) -> None:
         self._applied[change.symbol] = change

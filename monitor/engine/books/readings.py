@@ -40,6 +40,14 @@ class Reading(Struct, frozen=True, gc=False, array_like=True):
             return math.isclose(before.price, self.price - self.return_, rel_tol=1e-6, abs_tol=1e-9)
         return math.isclose(before.price, self.price * math.exp(-self.return_), rel_tol=1e-6)
 
+    def return_since(self, before: "Reading") -> float | None:
+        """The return of a holder, who has more shares after a split."""
+        if not self.split:
+            return self.return_
+        if self.absolute:
+            return self.price * self.split - before.price
+        return math.log(self.price * self.split / before.price) if before.price > 0 else None
+
     def risk_at(self, levels: tuple[float, ...]) -> bytes:
         """`risk` at these levels. Just after the levels are changed, the nearest stand in."""
         if levels == self.levels:
@@ -71,6 +79,16 @@ def read(forecast: Forecast, past: bool, levels: tuple[float, ...]) -> Reading:
         ),
         split=forecast.split,
     )
+
+
+def standing(readings: list[Reading]) -> list[Reading]:
+    """A member's readings in order, less the bad prints that a later return reaches back over."""
+    kept = readings[:1]
+    for reading in readings[1:]:
+        origins = (at for at in reversed(range(len(kept))) if reading.follows(kept[at]))
+        del kept[next(origins, len(kept)) + 1 :]
+        kept.append(reading)
+    return kept
 
 
 def market_of(marks: list[Reading | None], levels: tuple[float, ...]) -> Market:

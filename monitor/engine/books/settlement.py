@@ -1,14 +1,17 @@
 """A book's P&L over one bar, against the VaR that was forecast for it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from monitor.engine.books.alignment import Row
 from monitor.engine.books.events import BookBreach
+from monitor.engine.books.readings import Reading, standing
 from monitor.stats.arrays import Floats
 from monitor.stats.portfolio.risk import ROUNDING
+from monitor.stats.portfolio.valuation import Holdings, Market
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,20 +22,33 @@ class Settlement:
     breaches: tuple[BookBreach, ...] = ()
     record: tuple[list[float], list[float], list[float]] | None = None
 
+    def less(self, mistake: float) -> "Settlement":
+        """With earlier bars' false P&L taken back, which is no part of this bar's test."""
+        return replace(self, pnl=(self.pnl or 0.0) - mistake) if mistake else self
 
-def member_moves(row: Row, members: tuple[str, ...]) -> Floats:
-    """Each member's return since its last row, then how many bars' volatility that spans.
 
-    Both are 0 for a member that is absent or has just split.
+def member_moves(row: Row, marks: Mapping[str, Reading | None]) -> Floats:
+    """Each member's return since its mark, then how many bars' volatility that spans.
+
+    Both are 0 for a member that is absent.
     """
-    moves = np.zeros((2, len(members)))
-    for place, symbol in enumerate(members):
-        total = spanned = 0.0
-        for reading in row.readings.get(symbol, ()):
-            if reading.return_ is not None:
-                total, spanned = total + reading.return_, math.hypot(spanned, reading.stretch)
-        moves[:, place] = total, spanned
-    return moves
+    moves = [_move(mark, row.readings.get(symbol)) for symbol, mark in marks.items()]
+    return np.array(moves, dtype=np.float64).T
+
+
+def _move(mark: Reading | None, readings: list[Reading] | None) -> tuple[float, float]:
+    total = spanned = 0.0
+    if mark and readings:
+        for reading in standing([mark, *readings])[1:] if len(readings) > 1 else readings:
+            if (move := reading.return_since(mark)) is not None:
+                total, spanned = total + move, math.hypot(spanned, reading.stretch)
+            mark = reading
+    return total, spanned
+
+
+def position_gains(holdings: Holdings, market: Market, returns: Floats) -> Floats:
+    """Each position's, under one return for each member."""
+    return holdings.pnl(market.moves(returns[:, None]))[:, 0]
 
 
 def settle(gains: Floats, risk: Floats, levels: tuple[float, ...]) -> Settlement:

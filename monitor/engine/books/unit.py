@@ -55,8 +55,12 @@ class Unit(ABC):
                     for history in self._histories.values():
                         history.retract(place, mark)
                 self._marks[symbol] = readings[-1]
-        for history in self._histories.values():
-            history.add(row)
+        if self._is_history(row):
+            for history in self._histories.values():
+                history.add(row)
+
+    def _is_history(self, row: Row) -> bool:
+        return True
 
     def _stress(self, row: Row, holdings: Holdings | None) -> list[Stress]:
         self._until_stress -= 1

@@ -19,6 +19,8 @@ _SEASONED_BARS = 250
 # The members' own VaR and ES carry the size of their tails, so the scenarios need only show what
 # moves together. Uncapped, one unadjusted split would rule a hedged book's tail for years.
 _LARGEST_RESIDUAL = 5.0
+# The share of the members' risk that a scenario can lack and still count as whole.
+_NEGLIGIBLE = 0.01
 # What is left of a perfect hedge, relative to its legs.
 ROUNDING = 1e-9
 
@@ -27,8 +29,8 @@ ROUNDING = 1e-9
 class PortfolioRisk:
     """`total` is (VaR and ES, levels), as is each member's `own`; `shares` is each position's ES.
 
-    `alone` marks the members that lack the history for the joint tail, and `joint` says whether
-    any other was left to fit it to.
+    `alone` marks the members that are dead or lack the history for the joint tail, and `joint`
+    says whether any other was left to fit it to.
     """
 
     total: Floats
@@ -45,6 +47,7 @@ def portfolio_risk(
     confidences: Floats,
     level: int,
     factors: Floats,
+    dead: NDArray[np.bool_],
 ) -> PortfolioRisk:
     """The next bar's risk, from past residuals (members, bars; NaN where missing).
 
@@ -57,16 +60,18 @@ def portfolio_risk(
     and a perfect hedge has none. `factors` calibrate that ratio, level by level. ES at
     `confidences[level]` is shared out by each position's mean loss in the book's worst scenarios
     (Euler's rule). Members with too little history are added to the rest by a cautious correlation.
+    So are those that are `dead`, but never by a negative one: what does not trade hedges nothing.
     """
     exposures = holdings.net_exposures
     own = market.own_risk(exposures)
     seen, held = ~np.isnan(residuals), exposures != 0
-    together, bars = _common_history(seen, held)
+    together, bars = _common_history(seen, held & ~dead)
     alone = held & ~together
     moves = market.moves(market.returns(np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)))
     joint, book = np.zeros(own.shape[1:]), np.full(residuals.shape[1], np.nan)
     shares = np.zeros(holdings.units.size)
     if together.any():
+        bars = _in_step(seen[together], own[together, 0, level], bars)
         # A member that missed a bar did not move in it.
         scenarios = np.where(seen & together[:, None], moves, 0.0).take(bars, axis=1)
         losses = -holdings.pnl(scenarios)
@@ -79,7 +84,9 @@ def portfolio_risk(
     parts = joint[None]
     if alone.any():
         apart = np.vstack([book, -exposures[alone, None] * moves[alone]])
-        parts = contributions(np.vstack([parts, own[alone]]), cautious_correlations(apart))
+        correlations, idle = cautious_correlations(apart), np.append(False, dead[alone])
+        correlations[(idle | idle[:, None]) & (correlations < 0)] = 0.0
+        parts = contributions(np.vstack([parts, own[alone]]), correlations)
     shares = shares * parts[0, 1, level] + _pro_rata(holdings, alone, parts[1:, 1, level])
     total = np.maximum.accumulate(np.maximum.accumulate(parts.sum(axis=0), axis=1), axis=0)
     if shared := shares.sum():
@@ -104,6 +111,20 @@ def _common_history(
     bars = start + np.flatnonzero(seen[together, start:].any(axis=0))
     together &= 2 * seen[:, start:].sum(axis=1) >= bars.size
     return together, bars
+
+
+def _in_step(seen: NDArray[np.bool_], sizes: Floats, bars: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The bars, less those that a member missed or caught up in, which look like a broken hedge.
+
+    Where most bars are such, the half in which that concerns the least risk is kept.
+    """
+    present = seen.take(bars, axis=1)
+    if present.all():
+        return bars
+    present[:, 1:] = present[:, 1:] & present[:, :-1]
+    astray = sizes @ ~present
+    kept: NDArray[np.intp] = bars[astray <= max(np.median(astray), _NEGLIGIBLE * sizes.sum())]
+    return kept
 
 
 def _diversified(book: Floats, legs: Floats, confidences: Floats) -> Floats:

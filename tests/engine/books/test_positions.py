@@ -120,7 +120,7 @@ def test_a_split_keeps_value_and_risk_until_the_quantity_is_restated():
     desk.position(change("A", day(2), quantity=41))
     events = drive(desk, SPLIT)
     before, split, restated = statements(events)
-    assert (split.value, split.pnl) == (before.value, None)
+    assert (split.value, split.pnl) == (before.value, 0)
     assert split.at(0.99).var == pytest.approx(before.at(0.99).var)
     assert (split.positions[0].quantity, split.positions[0].flag) == (40, "split")
     assert (restated.positions[0].quantity, restated.value) == (41, 4100)

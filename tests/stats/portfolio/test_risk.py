@@ -23,7 +23,7 @@ def measure(units, residuals, factors=(1, 1)):
     own = np.broadcast_to(NORMAL[:, None], (count, 2, 2, 2))
     market = Market(ones, 0 * ones, ones, ones > 0, own)
     holdings = Holdings(np.array(units, dtype=float), places, places, 0 * ones, ones, ones)
-    return portfolio_risk(holdings, market, residuals, LEVELS, 1, np.array(factors))
+    return portfolio_risk(holdings, market, residuals, LEVELS, 1, np.array(factors), ones < 0)
 
 
 @pytest.mark.parametrize("units", [(1, 1, 1), (3, -1, -1), (1, 2, 5)])
