@@ -209,15 +209,20 @@ class Book(Unit):
     def _limit_alerts(
         self, row: Row, forecast: BookForecast, jumps: dict[str, Doubt]
     ) -> list[Alert]:
-        """Risk that rests on one doubtful price is provisional until the next."""
-        exposures = zip(self.plan.members, self._coverage.holdings.net_exposures, strict=True)
-        doubtful = any(exposure for symbol, exposure in exposures if symbol in jumps)
-        provisional = doubtful or bool(self._attendance.resized) or not self._risk.joint
+        provisional = bool(forecast.limits) and self._is_provisional(row, jumps)
         return [
             alerts.book_limit(self.plan, row, use, forecast, severity)
             for use in forecast.limits
             if (severity := self._limits.review(use, provisional))
         ]
+
+    def _is_provisional(self, row: Row, jumps: dict[str, Doubt]) -> bool:
+        """Whether the risk rests on a short history or a doubtful price, or is a night's."""
+        exposures = zip(self.plan.members, self._coverage.holdings.net_exposures, strict=True)
+        doubtful = any(exposure for symbol, exposure in exposures if symbol in jumps)
+        clocks = {self.plan.clocks[line.symbol] for line in self._coverage.lines}
+        shut = not self.plan.daily and all(clock.pauses_after(row.ts) for clock in clocks)
+        return doubtful or shut or bool(self._attendance.resized) or not self._risk.joint
 
     def _coverage_alerts(self, row: Row, flags: dict[str, Flag]) -> list[Alert]:
         serious: dict[str, Flag] = {

@@ -50,6 +50,10 @@ class BarClock:
         """False if the member's market is known to be shut at this bar time."""
         return self.next_after(ts - self.length / 2) <= ts
 
+    def pauses_after(self, ts: float) -> bool:
+        """Whether the member's next bar is known to span a night or lunch."""
+        return self.next_after(ts) > ts + self.length
+
     def split_time(self, end: float) -> float:
         """The last moment at which quantities are in old shares, for a split after this bar.
 

@@ -1,6 +1,7 @@
 """Jumps that a book took as real, remembered for as long as they can prove to be bad prints."""
 
 from collections.abc import Collection, Mapping
+from itertools import pairwise
 from typing import Any
 
 import msgspec
@@ -17,11 +18,13 @@ from monitor.stats.portfolio.valuation import Holdings, Market
 class Doubt(Struct):
     """One member's jump: its last reading before it, and the P&L that it has made since.
 
+    `sound` is the return up to `before` of any late bars that came in the jump's row.
     `record` is the book's backtest record before the jump, if that had a part in a breach.
     """
 
     before: Reading
     might_be: str
+    sound: float
     booked: float = 0.0
     age: int = 0
     record: dict[str, Any] | None = None
@@ -50,18 +53,24 @@ class Doubts:
         """Open a doubt for each member that jumped in this row from its reading in `marks`."""
         found = {}
         for symbol, readings in row.readings.items():
-            before, move = marks[symbol], readings[-1].return_
-            if before and move and is_jump(move) and symbol in self._screened:
-                found[symbol] = Doubt(before, explanation(move))
+            mark = marks[symbol]
+            if mark and symbol in self._screened and any(map(_jumped, readings)):
+                sound = 0.0
+                for before, reading in pairwise(standing([mark, *readings])):
+                    move = reading.return_since(before) or 0.0
+                    if _jumped(reading):
+                        found[symbol] = Doubt(before, explanation(move), sound)
+                    sound += move
         self.open |= found
         return found
 
     def book(
         self, members: tuple[str, ...], holdings: Holdings, market: Market, returns: Floats
     ) -> None:
-        """Add to each doubt what the bar's P&L would have lacked, had its member stood still."""
+        """Add to each doubt what the bar's P&L would have lacked, had its member not jumped."""
         for symbol, doubt in self.open.items():
-            others = returns * [member != symbol for member in members]
+            others = returns.copy()
+            others[members.index(symbol)], doubt.sound = doubt.sound, 0.0
             whole, rest = (position_gains(holdings, market, each) for each in (returns, others))
             doubt.booked += float((whole - rest).sum())
 
@@ -76,3 +85,7 @@ class Doubts:
     def restore(self, state: bytes) -> None:
         stored = msgspec.msgpack.decode(state, type=dict[str, Doubt])
         self.open = {symbol: doubt for symbol, doubt in stored.items() if symbol in self._screened}
+
+
+def _jumped(reading: Reading) -> bool:
+    return reading.return_ is not None and is_jump(reading.return_)

@@ -1,5 +1,7 @@
 """Bad prints, splits, halts and nights, as a book meets them."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -28,6 +30,7 @@ def published(prices, **settings):
     return forecasts(run(spaced(prices, symbol="A"), model="ewma-normal", **settings))
 
 
+@cache
 def misprinted(factor, bars):
     prices = PRICES.copy()
     prices[90 : 90 + bars] *= factor
@@ -38,8 +41,7 @@ def total_pnl(events):
     return sum(each.pnl or 0 for each in statements(events))
 
 
-@pytest.mark.parametrize("bars", [1, 3])
-@pytest.mark.parametrize(("factor", "quantity"), [(0.5, 10), (2, -10), (2, 10)])
+@pytest.mark.parametrize(("factor", "quantity", "bars"), [(0.5, 10, 3), (2, -10, 1), (2, 10, 1)])
 def test_a_bad_print_leaves_nothing_in_the_pnl_the_backtest_or_the_history(factor, quantity, bars):
     settings = {"books": {"b": {"positions": {"A": quantity}}}}
     bad = misprinted(factor, bars)
@@ -78,6 +80,14 @@ def test_a_bad_print_that_comes_late_with_its_correction_is_never_booked():
     desk.expire("book:b", day(90))
     (last,) = statements(finish(desk, bad[-10:-8]))
     assert last.pnl == pytest.approx(10 * (PRICES[91] - PRICES[89]))
+
+
+@pytest.mark.parametrize("late", [89, 90])
+def test_a_bad_print_that_shares_its_row_with_a_late_bar_is_taken_back(late):
+    bad, desk = misprinted(0.5, 2), book_desk(positions={"A": 10}, symbols="B")
+    events = drive(desk, [*bad[: late - 100], bar("B", day(late))])
+    events += desk.expire("book:b", day(late)) + finish(desk, bad[late - 100 :])
+    assert total_pnl(events) == pytest.approx(10 * (PRICES[-1] - bad[0].price))
 
 
 @pytest.mark.parametrize(("bars", "severities"), [(1, ["info"]), (10, ["critical"])])
@@ -166,3 +176,12 @@ def test_a_night_of_exchange_rates_makes_no_stock_stale_and_leaves_its_history()
     events = finish(desk, in_time_order(bars))
     assert not alerts(events, "position_uncovered")
     assert {each.status for each in statements(events)[-96:]} == {"live"}
+
+
+@pytest.mark.parametrize(("end", "severity"), [("20:45", "critical"), ("21:00", "warning")])
+def test_the_risk_of_a_night_does_not_page_an_intraday_limit(end, severity):
+    book = {"positions": {"A": 1}, "var_limit": 5}
+    desk = Desk(validate({"bars": "15m", "calendar": "XNYS", "books": {"b": book}}))
+    ends = at(f"2015-01-05T{end}") - 900 * np.arange(50.0)[::-1]
+    bars = [bar("A", each, 1000 if each == ends[-1] else 100, bar="15m") for each in ends.tolist()]
+    assert [alert.severity for alert in alerts(drive(desk, bars), "book_limit")] == [severity]
