@@ -29,6 +29,8 @@ _SNAPSHOT_BYTES_A_SECOND = 2e6
 _LONGEST_SPACING = 60.0
 _LONGEST_TURN = 0.005
 _SLOW_STEP = 0.1
+# A step beside the event loop is taken for work, not for a stall, for this many stall timeouts.
+_PATIENCE = 5
 _OFFSET = attrgetter("offset")
 
 
@@ -202,9 +204,7 @@ class Runner:
     async def _run(self, steps: Iterator[Output]) -> None:
         while True:
             now = time.monotonic()
-            output = (
-                await asyncio.to_thread(next, steps, None) if self.stage.slow else next(steps, None)
-            )
+            output = await self._step_aside(steps) if self.stage.slow else next(steps, None)
             if output is None:
                 return
             self._emit(output)
@@ -216,6 +216,15 @@ class Runner:
                 self._paused_at = now
                 await asyncio.sleep(0)
                 await self._links.outbox.room()
+
+    async def _step_aside(self, steps: Iterator[Output]) -> Output | None:
+        """A worker that exited over a long stress fit would only meet it again at each start."""
+        step = asyncio.create_task(asyncio.to_thread(next, steps, None))
+        until = time.monotonic() + _PATIENCE * self._board.settings.kafka.stall_timeout
+        while not (await asyncio.wait([step], timeout=_SLOW_STEP))[0]:
+            if time.monotonic() < until:
+                self._links.excuse()
+        return step.result()
 
     def _emit(self, output: Output) -> None:
         events: list[Event] = []

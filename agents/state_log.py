@@ -34,7 +34,7 @@ class StateStore:
             **options, fetch_max_wait_ms=10, auto_offset_reset="earliest"
         )
         self._reading = asyncio.Lock()
-        # Held while a whole snapshot is in memory, so that only one partition's is at a time.
+        # Held while a whole snapshot is in memory, so that few partitions' are at a time.
         self.bulk = asyncio.Lock()
 
     async def start(self) -> None:

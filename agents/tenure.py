@@ -79,7 +79,8 @@ class Tenure:
 
     async def _tend(self) -> None:
         runner, every = self.runner, self._board.settings.kafka.snapshot_every
-        bulk = self._links.store.bulk
+        # A checkpoint waits for the step in hand, and a slow one must not keep others' waiting.
+        bulk = asyncio.Lock() if runner.stage.slow else self._links.store.bulk
         if not runner.share.loaded:
             async with bulk:
                 await runner.load()

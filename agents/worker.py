@@ -42,6 +42,8 @@ STAGES: dict[str, type[Stage]] = {
 
 _WATCH_SECONDS = 0.5
 _LAST_CHECKPOINT_SECONDS = 20.0
+# No tick moves during a rebalance, so a slow stage that takes longer is left to be done again.
+_SLOW_HANDOVER_SECONDS = 2.0
 
 
 class Stalled(Exception):
@@ -84,12 +86,10 @@ class Worker:
             log.info("serving %s, with Kafka at %s", url, ", ".join(self._settings.brokers))
             try:
                 await self._watch(asyncio.create_task(self._connect()))
-                saved = all(await self._end_tenures())
+                saved = all(await self._end_tenures(_LAST_CHECKPOINT_SECONDS))
                 self._check()
                 if not saved:
-                    raise Stalled(
-                        "Kafka did not take the last checkpoint; the next start redoes it"
-                    )
+                    raise Stalled("the last checkpoint took too long; the next start redoes it")
             except (Stalled, WriteFailed, KafkaError) as error:
                 self._board.trouble = str(error) or repr(error)
                 log.error("stopping: %s", self._board.trouble)
@@ -182,12 +182,17 @@ class Worker:
     async def _revoked(self) -> None:
         """The state stays in memory, since most partitions come straight back."""
         self._board.joined = False
-        for partition, saved in zip(list(self._tenures), await self._end_tenures(), strict=True):
+        partitions = list(self._tenures)
+        ended = await self._end_tenures(_SLOW_HANDOVER_SECONDS)
+        for partition, saved in zip(partitions, ended, strict=True):
             if not saved:
                 del self._tenures[partition]
 
-    async def _end_tenures(self) -> list[bool]:
-        ends = [tenure.end(_LAST_CHECKPOINT_SECONDS) for tenure in self._tenures.values()]
+    async def _end_tenures(self, if_slow: float) -> list[bool]:
+        ends = [
+            tenure.end(if_slow if tenure.runner.stage.slow else _LAST_CHECKPOINT_SECONDS)
+            for tenure in self._tenures.values()
+        ]
         return await asyncio.gather(*ends)
 
     def _tenure(self, partition: Partition) -> Tenure:

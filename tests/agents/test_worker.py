@@ -11,7 +11,7 @@ from kafka import KafkaProducer
 from monitor.engine.admission import tick_text
 from monitor.engine.replay import replay
 from tests.support.cluster import Cluster, by_id, start_broker
-from tests.support.engines import START, simulated
+from tests.support.engines import START, forecasts, simulated
 from tests.support.parts import eventually, free_port
 
 CODECS = ("gzip", "snappy", "lz4", "zstd")
@@ -148,6 +148,24 @@ def test_a_topic_without_keys_works_through_the_repartition_even_across_a_crash(
     first.kill()
     cluster.start_worker()
     assert cluster.wait_for(expected) == expected
+
+
+def test_a_long_fit_is_no_stall_and_holds_up_neither_ticks_nor_their_handover(cluster):
+    books = {"desk": {"positions": {"A": 1}}}
+    settings = cluster.configure(kafka={"stall_timeout": 8}, bars="1m", books=books)
+    ticks = simulated(80, step=60, symbol="A")
+    cluster.send(ticks[:40])
+    busy = cluster.start_worker({"SABOTAGE": "slow_books"}, ("-m", "tests.chaos.saboteur"))
+    eventually(lambda: "fitting" in busy.log, "the fit", timeout=240)
+    unhealthy_by = time.monotonic() + 5
+    other = cluster.start_worker()
+    cluster.send(ticks[40:])
+    cluster.wait_for({event.id for event in forecasts(replay(settings, ticks))[:-1]})
+    time.sleep(max(unhealthy_by - time.monotonic(), 0))
+    assert busy.get("/healthz")[0] == 200
+    # Under this stall timeout, a rebalance that waited for the fit would end both workers.
+    other.ready()
+    busy.ready()
 
 
 @pytest.mark.parametrize("command", [["run"], ["check"], ["tail", "alerts"], ["feed", "--demo"]])

@@ -2,11 +2,13 @@
 
 import os
 import signal
+import time
 
 from agents import state_format
 from agents.runner import Runner
 from agents.state_format import Manifest
 from agents.state_log import StateLog
+from monitor.engine.books.desk import Desk
 from tailwatch.cli import main
 
 
@@ -37,6 +39,16 @@ def die_after_a_clock():
             die()
 
     Runner.tick = then_die
+
+
+def slow_books():
+    """As if each bar began a stress fit that takes minutes."""
+
+    def bar(*_):
+        print("fitting", flush=True)
+        time.sleep(600)
+
+    Desk.bar = bar
 
 
 def forget_clocks():
