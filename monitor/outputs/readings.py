@@ -85,6 +85,11 @@ def book_health(book: Book) -> list[Health]:
     return []
 
 
+def uncovered(book: Book) -> Sequence[str]:
+    """The positions that are in no total. Before a book's first bar, that is all of them."""
+    return book.last.uncovered if book.last else list(book.ledger.positions)
+
+
 def pages(shares: Iterable[Share]) -> list[Alert]:
     """The newest critical alert of each kind and subject, over all partitions."""
     newest: dict[tuple[str, str], Alert] = {}

@@ -1,10 +1,23 @@
 import time
 
+import pytest
+
 from tests.support.boards import NOON, market, served
-from tests.support.browser import HOSTILE, tab  # noqa: F401
+from tests.support.browser import HOSTILE, Tab, open_tab
 from tests.support.parts import eventually
 
-# ruff: noqa: F811
+
+@pytest.fixture(scope="module")
+def first_tab():
+    with open_tab() as opened:
+        yield opened.page
+
+
+@pytest.fixture
+def tab(first_tab):
+    """A new tab in one browser, which is slow to start."""
+    with first_tab.context.browser.new_page(viewport=first_tab.viewport_size) as page:
+        yield Tab(page)
 
 
 def shows(tab, selector, words):
@@ -46,6 +59,27 @@ def test_the_page_updates_by_itself_and_says_when_not_to_trust_it(tab):
         site.share.lag, site.share.caught_up_at = 12_000, time.time() - 600
         shows(tab, "#notices", "12,000 messages, 10 min behind")
     eventually(lambda: "does not answer" in tab.texts("#notices")[0], "the page to notice")
+
+
+def test_a_book_shows_its_age_and_one_over_its_limit_comes_first(tab):
+    now = time.time() // 60 * 60
+    books = {
+        "dead": {"positions": {"OLD": 1}},
+        "over": {"positions": {"A": 1, "NEVER": 1}, "var_limit": 1e-6},
+        "unborn": {"positions": {"NEVER": 1}},
+        "zeta": {"positions": {"A": 1}},
+    }
+    with served(books=books) as site:
+        site.feed([*market(["OLD"], 40, now - 3600), *market(["A"], 40, now)])
+        site.replay.desk.flush()
+        del site.replay.desk.books["zeta"]
+        tab.page.goto(site.url)
+        shows(tab, "#books", "1 more on other workers")
+        over, dead, unborn = tab.texts(".book")
+        assert "without NEVER" in over
+        assert ("stale" in over, "stale" in dead) == (False, True)
+        assert "1 uncovered" in unborn
+        assert site.metric("tailwatch_book_uncovered_positions", book="unborn") == 1
 
 
 def test_the_page_asks_for_the_token(tab):

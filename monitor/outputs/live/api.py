@@ -182,7 +182,10 @@ def _book_summary(book: Book) -> Json:
         "es": risk and risk.es,
         "limits": last.limits if last else (),
         "warn_at": book.settings.warn_at,
-        "uncovered": last.uncovered if last else (),
+        "uncovered": readings.uncovered(book),
+        "missing": last.missing if last else (),
+        "as_of": last and last.as_of,
+        "stale": readings.is_stale(last, time.time()),
     }
 
 

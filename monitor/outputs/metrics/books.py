@@ -10,7 +10,7 @@ from monitor.engine.books.events import BookForecast, PositionRisk
 from monitor.outputs.metrics.family import NOTHING, Family, Labels, Samples, each, one
 from monitor.outputs.metrics.health import backtest_families, red_zone_p, zone_family
 from monitor.outputs.metrics.instruments import STATUSES
-from monitor.outputs.readings import book_health, is_stale
+from monitor.outputs.readings import book_health, is_stale, uncovered
 from monitor.stats.backtests.rolling import Health
 
 
@@ -77,10 +77,10 @@ BOOKS: list[Family[BookView]] = [
     _forecast("pnl", "The last bar's profit; a loss is negative.", lambda f: one(f.pnl)),
     _forecast("limit", "The limit on VaR or ES, in money.", _limits("limit")),
     _forecast("limit_utilisation_ratio", "The share of the limit used.", _limits("utilisation")),
-    _forecast(
-        "uncovered_positions",
+    Family(
+        "book_uncovered_positions",
         "Positions left out of the totals for want of a price, a rate or a model.",
-        lambda f: one(len(f.uncovered)),
+        lambda v: one(len(uncovered(v.book))),
     ),
     _forecast(
         "missing_members", "Members absent from the last bar.", lambda f: one(len(f.missing))

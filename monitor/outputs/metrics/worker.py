@@ -61,6 +61,11 @@ def _alerts(view: BoardView) -> Samples:
 PROCESS: list[Family[BoardView]] = [
     Family("ticks_total", "Ticks decoded.", lambda v: one(v.board.ticks)),
     Family("ticks_rejected_total", "Ticks and messages that were not used.", _rejections),
+    Family(
+        "positions_rejected_total",
+        "Those of the rejected messages that were meant for a book.",
+        lambda v: one(v.board.positions_rejected),
+    ),
     Family("alerts_total", "Alert events published.", _alerts),
     Family("ready", "1 if /readyz answers 200.", lambda v: one(int(v.board.ready))),
     Family(

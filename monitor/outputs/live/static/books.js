@@ -5,13 +5,24 @@ import * as format from "./format.js";
 
 const MEASURES = { var: "VaR", es: "ES" };
 const MOST_POSITIONS = 12;
+const MOST_NAMED = 3;
 
-export function showBooks({ books, configured }, opened, chosen) {
+export function showBooks({ books, configured }, opened, chosen, replaying) {
   if (!books.length) {
     return show("books", empty(configured ? "The books are on other workers." : "No book is configured."));
   }
-  return show("books", books.map((book) => [card(book, chosen), book.name === opened?.name && details(opened)]));
+  const elsewhere = configured - books.length;
+  return show(
+    "books",
+    // A book over its limit must not be below the fold.
+    [...books]
+      .sort((a, b) => isOver(b) - isOver(a))
+      .map((book) => [card(book, chosen, replaying), book.name === opened?.name && details(opened)]),
+    elsewhere > 0 && empty(`${format.count(elsewhere)} more on other workers.`),
+  );
 }
+
+const isOver = (book) => book.limits.some((use) => use.utilisation > 1);
 
 export function bookFigures(book) {
   const level = format.level(book.confidence);
@@ -22,8 +33,7 @@ export function bookFigures(book) {
   ];
 }
 
-function card(book, chosen) {
-  const over = book.limits.some((use) => use.utilisation > 1);
+function card(book, chosen, replaying) {
   const uncovered = book.uncovered.length;
   return el(
     "div.book",
@@ -34,13 +44,20 @@ function card(book, chosen) {
       name(book.name),
       el("span.note", `${book.currency} · ${book.bar}`),
       el("span.push"),
-      statusTag(book.status),
+      book.as_of && book.stale && !replaying ? tag("stale", "yellow", "No recent bar") : statusTag(book.status),
       uncovered > 0 && tag(`${uncovered} uncovered`, "yellow", book.uncovered.join(", ")),
-      over && tag("over limit", "red"),
+      isOver(book) && tag("over limit", "red"),
     ),
     el("div.figures", bookFigures(book)),
     book.limits.map((use) => limit(use, book.warn_at)),
+    book.as_of && age(book),
   );
+}
+
+/** An absent member holds a book back, or stops it, while the rest of the page moves on. */
+function age({ as_of: asOf, bar, missing }) {
+  const absent = missing.length > MOST_NAMED ? `${format.count(missing.length)} members` : missing.join(", ");
+  return el("div.note", `As of ${format.barEnd(asOf, bar)}`, absent !== "" && el("span.toned.yellow", `, without ${absent}`));
 }
 
 function limit({ measure, limit: most, utilisation }, warnAt) {

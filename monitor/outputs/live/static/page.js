@@ -58,7 +58,7 @@ function render({ status, listing, books, groups, alerts, book, group, subject }
   if (!subject) chosen = undefined;
   const replaying = showVitals(status, listing);
   showInstruments(listing, chosen, replaying);
-  showBooks(books, book, chosen);
+  showBooks(books, book, chosen, replaying);
   showStress(book, group);
   showDependence(groups, group, byId("tail").value);
   showAlerts(alerts);
