@@ -1,7 +1,7 @@
 route:
   receiver: notices
-  # A crash in 500 symbols is one message that lists them.
-  group_by: [alertname]
+  # A crash in 500 symbols is one message that lists them. Each book has an owner, and a message.
+  group_by: [alertname, book]
   group_wait: 30s
   group_interval: 5m
   repeat_interval: 12h

@@ -13,6 +13,8 @@ groups:
       - alert: TailwatchNoWorkers
         expr: absent(up{job="tailwatch"} == 1)
         for: 1m
+        # Workers come back one by one, and are not ready at once.
+        keep_firing_for: 1m
         labels: {severity: critical, team: operations}
         annotations:
           summary: No worker answers, so no risk is being watched.
@@ -66,6 +68,8 @@ groups:
           last_over_time(desk:tailwatch_instruments_quiet:ratio[3m])
           > scalar(threshold:tailwatch_quiet:ratio)
         for: 30s
+        # Symbols come back one by one, and until they have, this must go on speaking for them.
+        keep_firing_for: 1m
         labels: {severity: critical, team: operations}
         annotations:
           summary: "{{ $value | humanizePercentage }} of the symbols have stopped ticking."

@@ -60,8 +60,23 @@ groups:
             If it did not, its loss is in no figure.
           runbook: docs/runbook.md#tailwatchlevelshift
 
+      # Present only while no partition is out of sight, as some are in a restart or an outage.
+      # Until then, the two records that read it keep their last results.
+      - record: desk:tailwatch_partitions:all_seen
+        expr: count(count by (partition) (tailwatch_instruments)) >= max(tailwatch_partitions)
+
+      # Those events whose symbol is still quiet.
+      - record: quiet:tailwatch_page_timestamp_seconds:current
+        expr: |
+          max by (kind, symbol, bar) (
+            (
+              tailwatch_page_timestamp_seconds{kind="feed_quiet"}
+              and on (instance, symbol) tailwatch_quiet_since_timestamp_seconds
+            )
+            or quiet:tailwatch_page_timestamp_seconds:current unless on () desk:tailwatch_partitions:all_seen
+          ) > time() - scalar(threshold:tailwatch_daily_event_age:seconds)
       - alert: TailwatchSymbolQuiet
-        expr: page:tailwatch_page_timestamp_seconds:recent{kind="feed_quiet"}
+        expr: quiet:tailwatch_page_timestamp_seconds:current
         # Long enough for TailwatchFeedDead to come first and speak for all the symbols.
         for: 1m
         labels: {severity: critical, team: operations}
@@ -97,13 +112,19 @@ groups:
           max by (book) (
             tailwatch_book_limit_utilisation_ratio and on (instance, book) tailwatch_book_stale == 0
           )
+      - record: book:tailwatch_book_limit_utilisation_ratio:over
+        expr: |
+          max by (book) (
+            book:tailwatch_book_limit_utilisation_ratio:current > 1
+            and on (book) tailwatch_page_timestamp_seconds{kind="book_limit"}
+            or book:tailwatch_book_limit_utilisation_ratio:over
+            unless on (book) tailwatch_book_stale
+            unless on () desk:tailwatch_partitions:all_seen
+          )
       - alert: TailwatchBookOverLimit
         expr: |
           max by (book) (page:tailwatch_page_timestamp_seconds:recent{kind="book_limit"})
-          or (
-            max_over_time(book:tailwatch_book_limit_utilisation_ratio:current[5m]) > 1
-            and on (book) last_over_time(tailwatch_page_timestamp_seconds{kind="book_limit"}[5m])
-          )
+          or max_over_time(book:tailwatch_book_limit_utilisation_ratio:over[5m])
         labels: {severity: critical, team: risk}
         annotations:
           summary: >-
@@ -129,6 +150,18 @@ groups:
         annotations:
           summary: "Book {{ $labels.book }} leaves {{ $value }} of its positions out of its risk."
           runbook: docs/runbook.md#tailwatchbookuncovered
+
+      # The second part is for rejections before a new worker's first scrape.
+      - alert: TailwatchPositionsRejected
+        expr: |
+          count(
+            increase(tailwatch_positions_rejected_total[10m]) > 0
+            or tailwatch_positions_rejected_total > 0 unless tailwatch_positions_rejected_total offset 10m
+          )
+        labels: {severity: warning, team: risk}
+        annotations:
+          summary: A position was rejected, so a book's risk may be that of an old holding.
+          runbook: docs/runbook.md#tailwatchpositionsrejected
 
   - name: tailwatch-models
     rules:

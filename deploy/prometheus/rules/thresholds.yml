@@ -7,6 +7,7 @@ groups:
       - record: threshold:tailwatch_event_age:seconds
         expr: vector(600)
       # The same on daily bars, whose prices may be stamped with a date and sent that evening.
+      # A symbol that stays quiet is also given up after this long.
       - record: threshold:tailwatch_daily_event_age:seconds
         expr: vector(86400)
       # A red zone pages if its p-value, times the bars that the desk scores in a day, is under

@@ -96,6 +96,12 @@ tests:
         values: 60x20
       - series: tailwatch_page_timestamp_seconds{kind="feed_quiet", symbol="X", bar="1m"}
         values: 60x20
+      - series: tailwatch_quiet_since_timestamp_seconds{symbol="X"}
+        values: 0x10 stale
+      - series: tailwatch_partitions
+        values: 1x20
+      - series: tailwatch_instruments{partition="0"}
+        values: 1x20
       - series: tailwatch_page_timestamp_seconds{kind="data_loss"}
         values: 60x20
       - series: tailwatch_page_timestamp_seconds{kind="snapshot_damaged"}

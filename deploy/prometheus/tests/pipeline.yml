@@ -49,16 +49,18 @@ tests:
     interval: 1m
     input_series:
       - series: up{job="tailwatch", instance="a"}
-        values: 1x3 stale
+        values: 1x3 stale _x2 1x3
     alert_rule_test:
       - {eval_time: 3m, alertname: TailwatchNoWorkers, exp_alerts: []}
       - eval_time: 6m
         alertname: TailwatchNoWorkers
-        exp_alerts:
+        exp_alerts: &none_answers
           - exp_labels: {severity: critical, team: operations}
             exp_annotations:
               summary: "No worker answers, so no risk is being watched."
               runbook: docs/runbook.md#tailwatchnoworkers
+      - {eval_time: 7m, alertname: TailwatchNoWorkers, exp_alerts: *none_answers}
+      - {eval_time: 9m, alertname: TailwatchNoWorkers, exp_alerts: []}
 
   - name: a restart does not page, but a worker that stays down does
     interval: 1m
@@ -139,7 +141,43 @@ tests:
             exp_annotations:
               summary: "100% of the symbols have stopped ticking."
               runbook: docs/runbook.md#tailwatchfeeddead
-      - {eval_time: 24m, alertname: TailwatchFeedDead, exp_alerts: []}
+      - {eval_time: 25m, alertname: TailwatchFeedDead, exp_alerts: []}
+
+  - name: after an outage only the symbol that stays quiet pages, unbroken by a restart
+    interval: 1m
+    input_series:
+      - series: tailwatch_partitions
+        values: 1x14 stale _ 1x13
+      - series: tailwatch_instruments{partition="0"}
+        values: 2x14 stale _ 2x13
+      - series: tailwatch_instruments_quiet{partition="0"}
+        values: 0 2x3 1x9 stale _ 1x3 0x9
+      - series: tailwatch_page_timestamp_seconds{kind="feed_quiet", symbol="BACK", bar="1m"}
+        values: _ 60x13 stale _ 60x13
+      - series: tailwatch_page_timestamp_seconds{kind="feed_quiet", symbol="LOST", bar="1m"}
+        values: _ 60x13 stale _ 60x13
+      - series: tailwatch_quiet_since_timestamp_seconds{symbol="BACK"}
+        values: _ 0x3 stale
+      - series: tailwatch_quiet_since_timestamp_seconds{symbol="LOST"}
+        values: _ 0x13 stale _ 0x3 stale
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: TailwatchFeedDead
+        exp_alerts:
+          - exp_labels: {severity: critical, team: operations}
+            exp_annotations:
+              summary: "100% of the symbols have stopped ticking."
+              runbook: docs/runbook.md#tailwatchfeeddead
+      - eval_time: 5m
+        alertname: TailwatchSymbolQuiet
+        exp_alerts: &lost
+          - exp_labels: {severity: critical, team: operations, kind: feed_quiet, symbol: LOST, bar: 1m}
+            exp_annotations:
+              summary: "LOST stopped ticking while its market was open."
+              runbook: docs/runbook.md#tailwatchsymbolquiet
+      - {eval_time: 16m, alertname: TailwatchSymbolQuiet, exp_alerts: *lost}
+      - {eval_time: 17m, alertname: TailwatchSymbolQuiet, exp_alerts: *lost}
+      - {eval_time: 21m, alertname: TailwatchSymbolQuiet, exp_alerts: []}
 
   - name: one quiet partition is no dead feed while the others are moving between workers
     interval: 1m

@@ -24,6 +24,29 @@ tests:
               runbook: docs/runbook.md#tailwatchbookoverlimit
       - {eval_time: 40m, alertname: TailwatchBookOverLimit, exp_alerts: []}
 
+  - name: an outage does not resolve an excess, but taking the book away does
+    interval: 1m
+    input_series:
+      - series: tailwatch_book_limit_utilisation_ratio{book="macro", measure="var"}
+        values: 1.2x4 stale
+      - series: tailwatch_book_stale{book="macro"}
+        values: 0x4 stale
+      - series: tailwatch_page_timestamp_seconds{kind="book_limit", book="macro", bar="1m"}
+        values: 0x4 stale _x9 0x9
+      - series: tailwatch_partitions
+        values: 1x4 stale _x9 1x9
+      - series: tailwatch_instruments{partition="0"}
+        values: 1x4 stale _x9 1x9
+    alert_rule_test:
+      - eval_time: 14m
+        alertname: TailwatchBookOverLimit
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk, book: macro}
+            exp_annotations:
+              summary: "Book macro went over its risk limit."
+              runbook: docs/runbook.md#tailwatchbookoverlimit
+      - {eval_time: 22m, alertname: TailwatchBookOverLimit, exp_alerts: []}
+
   - name: an excess between two scrapes still pages
     interval: 1m
     input_series:
@@ -75,6 +98,23 @@ tests:
             exp_annotations:
               summary: "Book macro leaves 2 of its positions out of its risk."
               runbook: docs/runbook.md#tailwatchbookuncovered
+
+  - name: one rejected position warns, even before a worker's first scrape
+    interval: 1m
+    input_series:
+      - series: tailwatch_positions_rejected_total
+        values: 1x19 2x19
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: TailwatchPositionsRejected
+        exp_alerts: &warned
+          - exp_labels: {severity: warning, team: risk}
+            exp_annotations:
+              summary: "A position was rejected, so a book's risk may be that of an old holding."
+              runbook: docs/runbook.md#tailwatchpositionsrejected
+      - {eval_time: 15m, alertname: TailwatchPositionsRejected, exp_alerts: []}
+      - {eval_time: 21m, alertname: TailwatchPositionsRejected, exp_alerts: *warned}
+      - {eval_time: 35m, alertname: TailwatchPositionsRejected, exp_alerts: []}
 
   - name: among 500 symbols on minute bars only a deep red pages
     interval: 1m
