@@ -96,6 +96,13 @@ DASHBOARD = board(
             },
             "percentunit",
         ),
+        lines(
+            "Age of each book's figures",
+            "An absent member holds a book back by its `wait`. With none left, the book stops.",
+            {"{{book}}": f"time() - max by (book) (tailwatch_book_timestamp_seconds{{{_BOOK}}})"},
+            "s",
+            24,
+        ),
         ranking(
             "Riskiest instruments",
             "The next bar's ES on the riskier side, for log returns.",

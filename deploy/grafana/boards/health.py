@@ -1,6 +1,6 @@
 """Model health."""
 
-from deploy.grafana.panels import ZONES, board, lines, listing, timeline, variable
+from deploy.grafana.panels import ZONES, Queries, board, lines, listing, timeline, variable
 
 _OWN = 'symbol=~"$symbol", bar="$bar"'
 _LEVEL = f'{_OWN}, confidence="$confidence"'
@@ -10,6 +10,10 @@ _SLOT = "{{symbol}} {{side}}"
 
 def _slots(metric: str, labels: str = _LEVEL) -> str:
     return f"max by (symbol, side) (tailwatch_{metric}{{{labels}}})"
+
+
+def _books(metric: str) -> Queries:
+    return {"{{book}}": f'max by (book) (tailwatch_book_{metric}{{confidence="$confidence"}})'}
 
 
 def _worst_tests() -> str:
@@ -63,7 +67,7 @@ DASHBOARD = board(
         timeline(
             "Books' traffic lights",
             "P&L against VaR.",
-            {"{{book}}": 'max by (book) (tailwatch_book_zone{confidence="$confidence"})'},
+            _books("zone"),
             ZONES,
         ),
         lines(
@@ -84,12 +88,21 @@ DASHBOARD = board(
             "Far above 1, the model is being propped up.",
             {_SLOT: f"topk(10, {_slots('calibration_ratio')})"},
             "none",
+            8,
+        ),
+        lines(
+            "Books' calibration factors",
+            "Above 1, a book's positions have offset each other less than was forecast.",
+            _books("calibration_ratio"),
+            "none",
+            8,
         ),
         lines(
             "Heaviest tails",
             "The GPD shape of the residuals: 0 is exponential.",
             {_SLOT: f"topk(10, {_slots('tail_shape', _OWN)})"},
             "none",
+            8,
         ),
     ],
 )
