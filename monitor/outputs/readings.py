@@ -79,7 +79,7 @@ def book_health(book: Book) -> list[Health]:
     """By level. Empty if the desk's thread moved the window under both attempts."""
     for _ in range(2):
         try:
-            return [book.health.get(slot) for slot in range(len(book.plan.levels))]
+            return [book.record.health.get(slot) for slot in range(len(book.plan.levels))]
         except (ArithmeticError, LookupError, ValueError):
             continue
     return []

@@ -1,6 +1,6 @@
 """One book: at each aligned bar it settles its P&L, takes in positions, and forecasts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -17,35 +17,25 @@ from monitor.engine.books.ledger import Ledger
 from monitor.engine.books.limits import Limits
 from monitor.engine.books.plan import Plan
 from monitor.engine.books.readings import Reading, market_of
+from monitor.engine.books.record import TrackRecord
 from monitor.engine.books.settlement import Settlement, member_moves, position_gains, settle
 from monitor.engine.books.statement import statement
 from monitor.engine.books.unit import Unit
 from monitor.events import Alert, Event
 from monitor.stats.arrays import Floats
-from monitor.stats.backtests.rolling import RollingBacktest, ZoneChange
-from monitor.stats.portfolio.calibration import steered
 from monitor.stats.portfolio.risk import PortfolioRisk, portfolio_risk
 from monitor.stats.portfolio.valuation import Holdings, Market
 
-# With a tail index of 4, a daily loss passes this many ES about once in 20,000 days.
-_EXTREME_OVER_ES = 3.0
-_TAIL_INDEX = 4
 _LAST = msgspec.msgpack.Decoder(BookForecast | None)
 
 
 class Book(Unit):
-    """`health`, `breach_counts` and `calibration` have a slot for each of `plan.levels`."""
-
     def __init__(self, plan: Plan, settings: BookSettings, health_window: int) -> None:
         super().__init__(plan, settings)
         self.settings = settings
         self.ledger = Ledger(settings)
-        self.health = RollingBacktest(plan.levels, health_window)
-        self.breach_counts = [0] * len(plan.levels)
-        self.calibration = np.ones(len(plan.levels))
+        self.record = TrackRecord(plan, settings.currency, health_window)
         self.last: BookForecast | None = None
-        self._levels = np.array(plan.levels)
-        self._level = plan.levels.index(plan.confidence)
         self._limits = Limits(settings)
         self._doubts = Doubts(plan.screened)
         self._attendance = Attendance(plan.clocks)
@@ -55,20 +45,19 @@ class Book(Unit):
 
     def _step(self, row: Row) -> list[Event]:
         settled, jumps = self._settle(row)
-        changes = self.health.update(*settled.record) if settled.record else ()
-        self._calibrate(settled)
+        judged = self.record.update(row, settled, jumps, cautious=bool(self._risk.alone.any()))
         self._move_on(row)
         flags, marks = self._flags(), list(self._marks.values())
         forecast = statement(
             self.plan, self.settings, row, settled, self._coverage, self._risk, flags, marks
         )
-        uses = self._limits.uses(forecast.risk[self._level]) if forecast.risk else ()
+        uses = self._limits.uses(forecast.risk[self.plan.level]) if forecast.risk else ()
         self.last = msgspec.structs.replace(forecast, limits=uses)
         if not row.published:
             return []
         holdings = self._coverage.holdings if self._coverage.lines else None
         return [
-            *self._report_backtest(row, settled, changes, jumps),
+            *judged,
             self.last,
             *self._limit_alerts(row, self.last, jumps),
             *self._coverage_alerts(row, flags),
@@ -100,16 +89,10 @@ class Book(Unit):
 
     def _measure(self, market: Market) -> PortfolioRisk:
         holdings, residuals = self._coverage.holdings, self._histories["residuals"].values
-        dead = self._attendance.dead()
+        levels, dead = np.array(self.plan.levels), self._attendance.dead()
         return portfolio_risk(
-            holdings, market, residuals, self._levels, self._level, self.calibration, dead
+            holdings, market, residuals, levels, self.plan.level, self.record.calibration, dead
         )
-
-    def _calibrate(self, settled: Settlement) -> None:
-        """A VaR with a cautious part is meant to be breached too seldom, so it teaches nothing."""
-        if self.plan.calibrate and settled.record and not self._risk.alone.any():
-            losses, var, _ = settled.record
-            self.calibration = steered(self.calibration, np.greater(losses, var), self._levels)
 
     def _settle(self, row: Row) -> tuple[Settlement, dict[str, Doubt]]:
         """The bar's result, and the jumps in it. What a bad print had booked is taken back."""
@@ -125,7 +108,7 @@ class Book(Unit):
             settled = settle(gains, self._at_stake(row, stretches), self.plan.levels)
         self._forget(retracted)
         for jump in jumps.values():
-            jump.record = self._record() if settled.breaches and jump.booked < 0 else None
+            jump.record = self.record.bookmark() if settled.breaches and jump.booked < 0 else None
         return settled.less(sum(doubt.booked for doubt in retracted.values())), jumps
 
     def _forget(self, retracted: dict[str, Doubt]) -> None:
@@ -134,7 +117,7 @@ class Book(Unit):
             if mark := self._marks[symbol]:
                 self._histories["residuals"].erase_between(symbol, doubt.before, mark)
         if record := next((each.record for each in retracted.values() if each.record), None):
-            self._restore_record(record)
+            self.record.rewind(record)
             self._doubts.forget_records()
 
     def _opening(self, row: Row, marks: dict[str, Reading | None]) -> tuple[Holdings, Market]:
@@ -185,27 +168,6 @@ class Book(Unit):
                 flags[line.symbol] = "short_history"
         return flags
 
-    def _report_backtest(
-        self, row: Row, settled: Settlement, changes: Sequence[ZoneChange], jumps: dict[str, Doubt]
-    ) -> list[Alert]:
-        if row.past:
-            return []
-        for breach in settled.breaches:
-            self.breach_counts[self.plan.levels.index(breach.confidence)] += 1
-        found = [
-            alerts.book_zone_change(self.plan, row, change.before, change.after)
-            for change in changes
-            if change.slot == self._level
-        ]
-        if settled.breaches and settled.record:
-            worst, es = settled.breaches[-1], settled.record[2][self._level]
-            # Short bars are many, so they need a larger multiple to be as rare in a day.
-            extreme = worst.loss > es * _EXTREME_OVER_ES * self.plan.days ** (-1 / _TAIL_INDEX)
-            causes = {symbol: jump.might_be for symbol, jump in jumps.items() if jump.booked < 0}
-            currency = self.settings.currency
-            found.insert(0, alerts.book_breach(self.plan, row, worst, currency, extreme, causes))
-        return found
-
     def _limit_alerts(
         self, row: Row, forecast: BookForecast, jumps: dict[str, Doubt]
     ) -> list[Alert]:
@@ -232,23 +194,12 @@ class Book(Unit):
         self._reported = serious
         return [alerts.position_uncovered(self.plan, row, new)] if new else []
 
-    def _record(self) -> dict[str, Any]:
-        factors = zip(self.plan.levels, self.calibration.tolist(), strict=True)
-        return {"health": self.health.state(), "calibration": [list(pair) for pair in factors]}
-
-    def _restore_record(self, state: dict[str, Any]) -> None:
-        self.health.restore(state["health"])
-        factors = dict(state.get("calibration", ()) if self.plan.calibrate else ())
-        self.calibration = np.array([factors.get(level, 1.0) for level in self.plan.levels])
-
     def state(self) -> dict[str, Any]:
-        counts = zip(self.plan.levels, self.breach_counts, strict=True)
         return {
             **super().state(),
-            **self._record(),
+            **self.record.state(),
             **self._attendance.state(),
             "ledger": self.ledger.state(),
-            "breaches": [list(pair) for pair in counts],
             "limits": dict(self._limits.steps),
             "doubts": self._doubts.state(),
             "reported": dict(self._reported),
@@ -259,12 +210,10 @@ class Book(Unit):
         super().restore(state)
         self.ledger.restore(state["ledger"])
         if state["bar"] == self.plan.bar:
-            self._restore_record(state)
+            self.record.restore(state)
             self._attendance.restore(state)
             if "doubts" in state:
                 self._doubts.restore(state["doubts"])
-            counts = dict(state["breaches"])
-            self.breach_counts = [counts.get(level, 0) for level in self.plan.levels]
             self._limits.steps, self._reported = dict(state["limits"]), dict(state["reported"])
             self.last = _LAST.decode(state["last"])
         self._revalue()

@@ -37,6 +37,11 @@ class Plan:
         return f"{self.kind}:{self.name}"
 
     @property
+    def level(self) -> int:
+        """The place of `confidence` among the levels."""
+        return self.levels.index(self.confidence)
+
+    @property
     def daily(self) -> bool:
         return self.days == 1
 

@@ -41,7 +41,7 @@ def statement(
     figures = [*risk.total.tolist(), *(risk.own.sum(axis=0) - risk.total).tolist()]
     by_level = tuple(BookRisk(*each) for each in zip(plan.levels, *figures, strict=True))
     status, reason = _status(coverage, flags, marks, risk.own[:, 1, -1].tolist())
-    es = by_level[plan.levels.index(plan.confidence)].es
+    es = by_level[plan.level].es
     return BookForecast(
         id=f"book_forecast:{plan.key(row.ts)}",
         book=plan.name,

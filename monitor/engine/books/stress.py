@@ -87,7 +87,7 @@ def _book_loss(plan: Plan, holdings: Holdings, market: Market, returns: Floats) 
     moves = market.moves(np.where(unknown[:, None], 0.0, returns))
     loss = _summary(-holdings.pnl(moves).sum(axis=0), plan.confidence)
     own = market.own_risk(holdings.net_exposures)
-    var, es = own[unknown, :, plan.levels.index(plan.confidence)].sum(axis=0).tolist()
+    var, es = own[unknown, :, plan.level].sum(axis=0).tolist()
     return StressedLoss(loss.mean, loss.var + var, loss.es + es)
 
 

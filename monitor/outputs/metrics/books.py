@@ -91,13 +91,13 @@ BOOKS: list[Family[BookView]] = [
     Family(
         "book_breaches_total",
         "Bars that lost more than VaR.",
-        lambda v: (v.slots, list(v.book.breach_counts)),
+        lambda v: (v.slots, list(v.book.record.breach_counts)),
     ),
     Family("book_bar_rate", "Bars a second.", lambda v: one(1 / bar_seconds(v.book.plan.bar))),
     Family(
         "book_calibration_ratio",
         "The factor by which calibration scales the diversified part of VaR and ES.",
-        lambda v: (v.slots, v.book.calibration.tolist()),
+        lambda v: (v.slots, v.book.record.calibration.tolist()),
     ),
     zone_family("book_"),
     *backtest_families("book_"),

@@ -77,7 +77,10 @@ def test_calibration_mends_a_book_whose_scenarios_hide_its_correlation():
     steered, plain = (breach_rate(finish(d, in_time_order(*streams))[-700:], 0.95) for d in desks)
     assert 3.5 < steered < 7.5 < 10 < plain
     twin = reopened(desks[0], {"books": {"b": book}})
-    assert twin.books["b"].calibration.tolist() == desks[0].books["b"].calibration.tolist()
+    assert (
+        twin.books["b"].record.calibration.tolist()
+        == desks[0].books["b"].record.calibration.tolist()
+    )
 
 
 def test_shares_sum_to_es_and_the_benefit_is_against_the_positions_alone():
@@ -174,6 +177,6 @@ def test_breaches_are_graded_counted_and_change_the_zone():
     severities = [alert.severity for alert in alerts(events, "book_breach")]
     assert severities == ["info", "critical", *["warning"] * 9]
     assert [alert.zone for alert in alerts(events, "book_zone_change")] == ["yellow", "red"]
-    assert desk.books["b"].breach_counts == [11, 11, 10, 10]
-    assert desk.books["b"].health.get(2).breaches == 10
+    assert desk.books["b"].record.breach_counts == [11, 11, 10, 10]
+    assert desk.books["b"].record.health.get(2).breaches == 10
     assert len(pages(events)) == 1

@@ -51,8 +51,8 @@ def test_a_bad_print_leaves_nothing_in_the_pnl_the_backtest_or_the_history(facto
     events += drive(desk, bad[-9:])
     first, *_, last = statements(events)
     assert total_pnl(events) == pytest.approx(last.value - first.value)
-    assert desk.books["b"].health.get(3).breaches == 0
-    assert desk.books["b"].calibration[3] < 1
+    assert desk.books["b"].record.health.get(3).breaches == 0
+    assert desk.books["b"].record.calibration[3] < 1
     history = desk.state()["book:b"]["histories"]["residuals"]["values"]["A"]
     assert np.nanmax(np.abs(np.frombuffer(history))) < 5
     lost = (factor - 1) * quantity < 0
