@@ -4,6 +4,7 @@ import asyncio
 import faulthandler
 import gc
 import logging
+import math
 import signal
 import time
 from functools import partial
@@ -58,7 +59,7 @@ class Worker:
         self._stages = {topics.name(role): stage for stage, role in inputs(settings).items()}
         self._tenures: dict[Partition, Tenure] = {}
         self._stopping = asyncio.Event()
-        self._answered_at = self._joined_at = time.monotonic()
+        self._answered_at = self._joined_at = math.inf  # Compiling the models is no stall.
         self._refusal: TailwatchError | None = None
         options = client_options(settings)
         # Snapshots have a connection of their own, so that an alert never queues behind one.
@@ -106,6 +107,7 @@ class Worker:
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)
         store = self._links.store
+        self._answered_at = time.monotonic()
         await asyncio.gather(store.start(), *(producer.start() for producer in self._producers))
         self._answered_at = self._joined_at = time.monotonic()
         await self._links.streams.start()
