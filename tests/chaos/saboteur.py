@@ -4,10 +4,10 @@ import os
 import signal
 import time
 
-from agents import state_format
+from agents import state_format, tenure
 from agents.runner import Runner
 from agents.state_format import Manifest
-from agents.state_log import StateLog
+from agents.state_log import LEASE_SECONDS, StateLog
 from monitor.engine.books.desk import Desk
 from tailwatch.cli import main
 
@@ -39,6 +39,11 @@ def die_after_a_clock():
             die()
 
     Runner.tick = then_die
+
+
+def prompt_clock():
+    """No fault: where no producer is held up, a restart need not wait for them."""
+    tenure._AFTER_OUTAGE_SECONDS = LEASE_SECONDS + 1
 
 
 def slow_books():

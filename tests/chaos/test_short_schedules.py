@@ -8,7 +8,7 @@ from tests.chaos.scene import Scene
 
 def test_crashes_lose_and_change_nothing(cluster):
     schedule = [faults.kill_in_a_snapshot, faults.kill_after_a_clock, faults.refused_output]
-    events, repeats = faults.play(Scene(cluster, seed=101), schedule)
+    events, repeats = faults.play(Scene(cluster, seed=101, sabotage="prompt_clock"), schedule)
     assert events > 2000
     assert repeats > 0
 
@@ -28,11 +28,12 @@ def test_what_cannot_be_mended_is_said_aloud(cluster):
         faults.retention_passes_the_offset,
         faults.more_partitions,
     ]
-    faults.play(Scene(cluster, seed=103), schedule)
+    faults.play(Scene(cluster, seed=103, sabotage="prompt_clock"), schedule)
     kinds = {alert["kind"] for alert in cluster.read("alerts") if alert["severity"] == "critical"}
     assert kinds >= {"data_loss", "snapshot_damaged"}
 
 
 def test_the_harness_fails_a_worker_whose_resume_is_broken(cluster):
+    scene = Scene(cluster, seed=104, sabotage="prompt_clock forget_clocks")
     with pytest.raises(AssertionError, match=r"a repeat differs|wrong"):
-        faults.play(Scene(cluster, seed=104, sabotage="forget_clocks"), [faults.kill_after_a_clock])
+        faults.play(scene, [faults.kill_after_a_clock])
