@@ -18,7 +18,7 @@ export function showBooks({ books, configured }, opened, chosen, replaying) {
     [...books]
       .sort((a, b) => isOver(b) - isOver(a))
       .map((book) => [card(book, chosen, replaying), book.name === opened?.name && details(opened)]),
-    elsewhere > 0 && empty(`${format.count(elsewhere)} more on other workers.`),
+    elsewhere > 0 && el("p.note.elsewhere", `${format.count(elsewhere)} more on other workers`),
   );
 }
 
