@@ -106,7 +106,7 @@ groups:
           runbook: docs/runbook.md#tailwatchnotkeyed
 
       # The event delivers an excess that lasts a single bar. The gauge keeps the alert up for as
-      # long as the excess lasts, but only once the engine has raised that event.
+      # long as the excess lasts, but only one that the engine has called critical.
       - record: book:tailwatch_book_limit_utilisation_ratio:current
         expr: |
           max by (book) (
@@ -116,7 +116,7 @@ groups:
         expr: |
           max by (book) (
             book:tailwatch_book_limit_utilisation_ratio:current > 1
-            and on (book) tailwatch_page_timestamp_seconds{kind="book_limit"}
+            and on (book) tailwatch_book_over_limit == 1
             or book:tailwatch_book_limit_utilisation_ratio:over
             unless on (book) tailwatch_book_stale
             unless on () desk:tailwatch_partitions:all_seen

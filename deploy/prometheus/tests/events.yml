@@ -56,6 +56,8 @@ tests:
         values: _x60 1.5x9
       - series: tailwatch_book_stale{book="macro"}
         values: _x60 1x9
+      - series: tailwatch_book_over_limit{book="macro"}
+        values: _x60 1x9
     alert_rule_test:
       - {eval_time: 60m, alertname: TailwatchExtremeLoss, exp_alerts: []}
       - {eval_time: 65m, alertname: TailwatchExtremeLoss, exp_alerts: []}

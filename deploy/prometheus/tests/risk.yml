@@ -13,6 +13,8 @@ tests:
         values: 0x50
       - series: tailwatch_page_timestamp_seconds{kind="book_limit", book="macro", bar="1m"}
         values: _x2 120x48
+      - series: tailwatch_book_over_limit{book="macro"}
+        values: 0 0 1x28 0x20
     alert_rule_test:
       - {eval_time: 1m, alertname: TailwatchBookOverLimit, exp_alerts: []}
       - eval_time: 25m
@@ -33,6 +35,8 @@ tests:
         values: 0x4 stale
       - series: tailwatch_page_timestamp_seconds{kind="book_limit", book="macro", bar="1m"}
         values: 0x4 stale _x9 0x9
+      - series: tailwatch_book_over_limit{book="macro"}
+        values: 1x4 stale
       - series: tailwatch_partitions
         values: 1x4 stale _x9 1x9
       - series: tailwatch_instruments{partition="0"}
@@ -73,6 +77,11 @@ tests:
         values: 0.5x3 1.1x9
       - series: tailwatch_book_stale{book="macro"}
         values: 0x13
+      - series: tailwatch_book_over_limit{book="macro"}
+        values: 0x13
+      # It did page once, an hour before.
+      - series: tailwatch_page_timestamp_seconds{kind="book_limit", book="macro", bar="1m"}
+        values: -3600x13
     alert_rule_test:
       - {eval_time: 3m, alertname: TailwatchBookNearLimit, exp_alerts: []}
       - eval_time: 9m

@@ -36,7 +36,7 @@ class Book(Unit):
         self.ledger = Ledger(settings)
         self.record = TrackRecord(plan, settings.currency, health_window)
         self.last: BookForecast | None = None
-        self._limits = Limits(settings)
+        self.limits = Limits(settings)
         self._doubts = Doubts(plan.screened)
         self._attendance = Attendance(plan.clocks)
         self._reported: dict[str, Flag] = {}
@@ -51,11 +51,11 @@ class Book(Unit):
         forecast = statement(
             self.plan, self.settings, row, settled, self._coverage, self._risk, flags, marks
         )
-        uses = self._limits.uses(forecast.risk[self.plan.level]) if forecast.risk else ()
+        uses = self.limits.uses(forecast.risk[self.plan.level]) if forecast.risk else ()
         self.last = msgspec.structs.replace(forecast, limits=uses)
         if not row.published:
             return []
-        holdings = self._coverage.holdings if self._coverage.lines else None
+        holdings = self._coverage.holdings if forecast.risk else None
         return [
             *judged,
             self.last,
@@ -175,7 +175,7 @@ class Book(Unit):
         return [
             alerts.book_limit(self.plan, row, use, forecast, severity)
             for use in forecast.limits
-            if (severity := self._limits.review(use, provisional))
+            if (severity := self.limits.review(use, provisional))
         ]
 
     def _is_provisional(self, row: Row, jumps: dict[str, Doubt]) -> bool:
@@ -200,7 +200,7 @@ class Book(Unit):
             **self.record.state(),
             **self._attendance.state(),
             "ledger": self.ledger.state(),
-            "limits": dict(self._limits.steps),
+            "limits": dict(self.limits.steps),
             "doubts": self._doubts.state(),
             "reported": dict(self._reported),
             "last": msgspec.msgpack.encode(self.last),
@@ -214,6 +214,6 @@ class Book(Unit):
             self._attendance.restore(state)
             if "doubts" in state:
                 self._doubts.restore(state["doubts"])
-            self._limits.steps, self._reported = dict(state["limits"]), dict(state["reported"])
+            self.limits.steps, self._reported = dict(state["limits"]), dict(state["reported"])
             self.last = _LAST.decode(state["last"])
         self._revalue()

@@ -23,6 +23,11 @@ class Limits:
         self._edges = (settings.warn_at, 1.0)
         self.steps: dict[str, int] = {}
 
+    @property
+    def exceeded(self) -> bool:
+        """Whether the last alert on some limit was critical."""
+        return any(self.steps.get(measure) == len(_STEPS) - 1 for measure in self._limits)
+
     def uses(self, risk: BookRisk) -> tuple[LimitUse, ...]:
         return tuple(
             LimitUse(measure, limit, getattr(risk, measure) / limit)

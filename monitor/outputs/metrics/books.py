@@ -78,6 +78,11 @@ BOOKS: list[Family[BookView]] = [
     _forecast("limit", "The limit on VaR or ES, in money.", _limits("limit")),
     _forecast("limit_utilisation_ratio", "The share of the limit used.", _limits("utilisation")),
     Family(
+        "book_over_limit",
+        "1 from a critical limit alert until the book is back a tenth below that limit.",
+        lambda v: one(int(v.book.limits.exceeded)),
+    ),
+    Family(
         "book_uncovered_positions",
         "Positions left out of the totals for want of a price, a rate or a model.",
         lambda v: one(len(uncovered(v.book))),

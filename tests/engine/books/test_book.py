@@ -155,7 +155,11 @@ def test_a_limit_warns_then_pages_once_and_clears_only_well_below():
     drive(desk, series("A", np.tile([1.0, -1.0], 30)), past=True)
     prices = [80, 95, 89, 101, 99, 102, 85, 80]
     bars = [bar("A", day(60 + index), price) for index, price in enumerate(prices)]
-    events = drive(desk, bars)
+    events, over = [], []
+    for each in bars:
+        events += desk.bar(each)
+        over.append(desk.books["b"].limits.exceeded)
+    assert over == [False] * 3 + [True] * 3 + [False] * 2
     used = [each.limits[0].utilisation for each in statements(events)]
     assert used == pytest.approx(np.array(prices) / 100, rel=1e-5)
     assert [(a.ts.timestamp(), a.severity) for a in alerts(events, "book_limit")] == [
