@@ -38,7 +38,7 @@ class UnitSettings(Section):
     stress_probability: float = Field(0.01, ge=1e-4, le=0.1)
     """How rare a driver's move is: 0.01 is a 1-in-100 loss or worse."""
     stress_every: int | None = Field(None, ge=1)
-    """Bars between stress events. Unset, it is 20 for daily bars and 250 for shorter ones."""
+    """The most bars between stress events. Unset, it is 20 for daily bars, 250 for shorter ones."""
 
     def _check_members(self, members: tuple[str, ...], most: int) -> None:
         if len(members) > most:

@@ -32,6 +32,16 @@ def ready_drivers(
     ]
 
 
+def sizes_at_risk(
+    plan: Plan, market: Market, holdings: Holdings | None, drivers: list[str]
+) -> dict[str, float]:
+    """A book's gain on a rise of one volatility in each member; else the drivers' volatilities."""
+    if holdings is None:
+        return {name: market.volatilities.item(plan.members.index(name)) for name in drivers}
+    gains = holdings.net_exposures * market.moves(market.volatilities[:, None])[:, 0]
+    return dict(zip(plan.members, gains.tolist(), strict=True))
+
+
 def stress(
     plan: Plan,
     probability: float,

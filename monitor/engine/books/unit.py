@@ -13,7 +13,8 @@ from monitor.engine.books.events import Stress
 from monitor.engine.books.history import History
 from monitor.engine.books.plan import Plan
 from monitor.engine.books.readings import Reading, market_of, read
-from monitor.engine.books.stress import ready_drivers, stress
+from monitor.engine.books.stress import ready_drivers, sizes_at_risk, stress
+from monitor.engine.books.stress_schedule import StressSchedule
 from monitor.events import SIDES, Event, Forecast
 from monitor.stats.portfolio.valuation import Holdings
 
@@ -33,9 +34,8 @@ class Unit(ABC):
         self._histories = {
             "residuals": History(plan.clocks, settings.window, attrgetter("residual"))
         }
-        self._until_stress = 0
         usual = _DAILY_STRESS if plan.daily else _INTRADAY_STRESS
-        self._stress_every = settings.stress_every or usual
+        self._schedule = StressSchedule(settings.stress_every or usual)
 
     def bar(self, forecast: Forecast, past: bool) -> list[Event]:
         self.alignment.add(forecast.symbol, read(forecast, past, self.plan.levels))
@@ -63,12 +63,14 @@ class Unit(ABC):
         return True
 
     def _stress(self, row: Row, holdings: Holdings | None) -> list[Stress]:
-        self._until_stress -= 1
         plan, residuals = self.plan, self._histories["residuals"].values
-        if self._until_stress > 0 or not (drivers := ready_drivers(plan, self._shared, residuals)):
+        if not (drivers := ready_drivers(plan, self._shared, residuals)):
             return []
-        self._until_stress = self._stress_every
         market = market_of(list(self._marks.values()), plan.levels)
+        sizes = sizes_at_risk(plan, market, holdings, drivers)
+        if not self._schedule.is_due(sizes):
+            return []
+        self._schedule.done(sizes)
         chance = self._shared.stress_probability
         self.stresses = [
             event
@@ -86,7 +88,7 @@ class Unit(ABC):
             "histories": {name: history.state() for name, history in self._histories.items()},
             "marks": msgspec.msgpack.encode(self._marks),
             "stresses": msgspec.msgpack.encode(self.stresses),
-            "until_stress": self._until_stress,
+            **self._schedule.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -102,4 +104,4 @@ class Unit(ABC):
         self._marks = {symbol: marks.get(symbol) for symbol in self._marks}
         stresses = msgspec.msgpack.decode(state["stresses"], type=list[Stress])
         self.stresses = [each for each in stresses if each.driver in self._shared.drivers]
-        self._until_stress = min(state["until_stress"], self._stress_every)
+        self._schedule.restore(state)

@@ -4,7 +4,9 @@ from scipy import stats
 from monitor.engine.books.events import Stress
 from tests.support.desks import (
     VOLATILITY,
+    bar,
     book_desk,
+    change,
     day,
     drive,
     finish,
@@ -47,6 +49,22 @@ def test_a_book_is_stressed_in_money_on_schedule():
     )
     assert fall.loss.mean == pytest.approx(expected, rel=0.03)
     assert fall.loss.var > ordinary.at(0.99).var > 0 > rise.loss.mean
+
+
+def test_a_large_change_of_position_is_stressed_at_once_and_a_small_one_on_schedule():
+    desk = book_desk(positions={"A": 10}, drivers="A", stress_every=30)
+    for index, quantity in ((203, 12), (206, 200), (209, 0)):
+        desk.position(change("A", day(index), quantity=quantity))
+    falls = of_type(finish(desk, series("A", shocks(212, 1)[0])), Stress)[::2]
+    assert [each.as_of.timestamp() for each in falls] == [day(199), day(206), day(209)]
+    assert [each.loss.es / falls[0].loss.es for each in falls] == pytest.approx([1, 20, 0], rel=0.1)
+
+
+def test_a_jump_in_a_drivers_volatility_is_stressed_at_once():
+    wild = [bar(symbol, day(205), volatility=2 * VOLATILITY) for symbol in "AB"]
+    events = finish(group_desk(members="A,B", drivers="A"), market("AB", shocks(205, 2)) + wild)
+    calm, crisis = of_type(events, Stress)[::2]
+    assert crisis.driver_loss == pytest.approx(2 * calm.driver_loss, rel=0.05)
 
 
 def test_a_member_that_cannot_be_modelled_is_named_and_still_adds_risk():
