@@ -95,11 +95,13 @@ def two(new_market: NewMarket, figures: Figures) -> None:
 
 
 def soak(new_market: NewMarket, figures: Figures) -> None:
-    market, sizes = new_market(1000), []
+    market = new_market(1000)
     workers = throughput.start_workers(market, 1)
-    for _ in range(14):  # The live page's charts are full only after the tenth.
-        sizes.append(throughput.work_through(market, workers, minutes(market)).megabytes)
-    print(f"Soak, MB after each {TICKS:,} ticks: {' '.join(f'{size:.0f}' for size in sizes)}")
+    print(f"Soak, MB after each {TICKS:,} ticks:", end="", flush=True)
+    for _ in range(20):  # The live page's charts are full only after the tenth.
+        run = throughput.work_through(market, workers, minutes(market))
+        print(f" {run.megabytes:.0f}", end="", flush=True)
+    print()
 
 
 PARTS = {part.__name__: part for part in (peers, delays, large, pauses, two, soak)}
