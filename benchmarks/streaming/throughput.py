@@ -42,13 +42,14 @@ def work_through(market: Market, workers: list[WorkerProcess], minutes: int) -> 
     seconds = 60 * minutes + (0 if market.now % 60 else 1)
     market.trade(seconds)
     goal = forecasts(market) + minutes * len(market.symbols)
+    _check_alive(workers)
     processes = [psutil.Process(worker.process.pid) for worker in workers]
     cpu, started = _cpu(processes), time.monotonic()
     _signal(workers, signal.SIGCONT)
     peak, scraped = 0, started - SCRAPE_EVERY + 1
     with closing(_watcher(market)) as watcher:
         while forecasts(market, watcher) < goal:
-            assert all(worker.process.poll() is None for worker in workers), workers[0].log
+            _check_alive(workers)
             peak = max(peak, processes[0].memory_info().rss)
             if time.monotonic() - scraped > SCRAPE_EVERY:
                 scraped = time.monotonic()
@@ -114,6 +115,11 @@ def start_workers(market: Market, count: int) -> list[WorkerProcess]:
         eventually(lambda w=worker: len(w.samples("tailwatch_lag_messages")) == share, "a share")
         worker.ready()
     return workers
+
+
+def _check_alive(workers: list[WorkerProcess]) -> None:
+    for worker in workers:
+        assert worker.process.poll() is None, f"exit {worker.process.returncode}:\n{worker.log}"
 
 
 def _signal(workers: list[WorkerProcess], number: int) -> None:
