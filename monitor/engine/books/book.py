@@ -61,7 +61,7 @@ class Book(Unit):
             self.last,
             *self._limit_alerts(row, self.last, jumps),
             *self._coverage_alerts(row, flags),
-            *self._stress(row, holdings),
+            *self._stress(row, self._market, holdings),
         ]
 
     def _move_on(self, row: Row) -> None:

@@ -14,7 +14,7 @@ from monitor.engine.books.events import Column, Dependence, Tail, TailMeasures
 from monitor.engine.books.history import History
 from monitor.engine.books.pair_watch import PairWatch
 from monitor.engine.books.plan import Plan
-from monitor.engine.books.readings import Reading
+from monitor.engine.books.readings import Reading, market_of
 from monitor.engine.books.unit import Unit
 from monitor.events import SIDES, Alert, Event, Side, moment
 from monitor.stats.arrays import Floats
@@ -58,7 +58,11 @@ class Group(Unit):
         if not row.published:
             return []
         breaches = [alert for side in SIDES if (alert := self._joint_breach(row, side))]
-        return [*breaches, *self._measure(row), *self._stress(row, None)]
+        events = [*breaches, *self._measure(row)]
+        if self.settings.drivers:
+            market = market_of(list(self._marks.values()), self.plan.levels)
+            events += self._stress(row, market, None)
+        return events
 
     def _joint_breach(self, row: Row, side: Side) -> Alert | None:
         latest = {symbol: readings[-1] for symbol, readings in row.readings.items()}

@@ -12,11 +12,11 @@ from monitor.engine.books.alignment import Alignment, Row
 from monitor.engine.books.events import Stress
 from monitor.engine.books.history import History
 from monitor.engine.books.plan import Plan
-from monitor.engine.books.readings import Reading, market_of, read
+from monitor.engine.books.readings import Reading, read
 from monitor.engine.books.stress import ready_drivers, sizes_at_risk, stress
 from monitor.engine.books.stress_schedule import StressSchedule
 from monitor.events import SIDES, Event, Forecast
-from monitor.stats.portfolio.valuation import Holdings
+from monitor.stats.portfolio.valuation import Holdings, Market
 
 _DAILY_STRESS = 20
 _INTRADAY_STRESS = 250
@@ -62,11 +62,10 @@ class Unit(ABC):
     def _is_history(self, row: Row) -> bool:
         return True
 
-    def _stress(self, row: Row, holdings: Holdings | None) -> list[Stress]:
+    def _stress(self, row: Row, market: Market, holdings: Holdings | None) -> list[Stress]:
         plan, residuals = self.plan, self._histories["residuals"].values
         if not (drivers := ready_drivers(plan, self._shared, residuals)):
             return []
-        market = market_of(list(self._marks.values()), plan.levels)
         sizes = sizes_at_risk(plan, market, holdings, drivers)
         if not self._schedule.is_due(sizes):
             return []
