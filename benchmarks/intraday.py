@@ -10,7 +10,7 @@ from monitor.config.settings import Settings
 from monitor.engine.replay import replay
 from monitor.events import SIDES, Forecast
 from monitor.market.files.source import open_prices
-from monitor.market.timetables import SHORTEST_NIGHT
+from monitor.stats.seasonality import SHORTEST_NIGHT
 from tailwatch.printing import print_table
 
 

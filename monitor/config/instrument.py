@@ -33,6 +33,11 @@ class InstrumentSettings(ModelSettings):
     improbable: float = Field(5e-4, gt=0, lt=1)
     """A loss with less than this probability of happening in a day is an `extreme_loss`."""
 
+    @property
+    def screened(self) -> bool:
+        """The screen judges ratios of prices, which mean nothing with absolute returns."""
+        return self.screen and self.returns == "log"
+
     @field_validator("bars")
     @classmethod
     def _shortest_first(cls, bars: tuple[str, ...]) -> tuple[str, ...]:

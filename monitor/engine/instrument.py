@@ -12,7 +12,7 @@ from monitor.engine.series import Series
 from monitor.events import Event, iso
 from monitor.market.calendars import get_calendar
 from monitor.market.ticks import Refusal
-from monitor.market.timetables import SHORTEST_NIGHT
+from monitor.stats.seasonality import SHORTEST_NIGHT
 
 # A tick's time, its price, and the message that held it.
 Held = tuple[float, float, bytes | None]

@@ -15,7 +15,7 @@ from monitor.events import Event
 from monitor.market.calendars import Calendar
 from monitor.market.screening import CALM_BAND, Screen, Verdict, is_jump
 from monitor.market.ticks import Refusal
-from monitor.market.timetables import SHORTEST_NIGHT
+from monitor.stats.seasonality import SHORTEST_NIGHT
 
 _MOST_SPLITS = 1000
 
@@ -40,7 +40,7 @@ class PriceGate:
     ) -> None:
         self._symbol, self._series, self._calendar = symbol, series, calendar
         self._absolute = settings.returns == "absolute"
-        self._screen = Screen() if settings.screen and not self._absolute else None
+        self._screen = Screen() if settings.screened else None
         self._splits: dict[float, float] = {}
         self.next_split = math.inf
         self._findings = 0

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 from monitor.config.section import DAY
 from monitor.market.calendars import Calendar
-from monitor.stats.seasonality import LUNCH, NIGHT
+from monitor.stats.seasonality import LUNCH, NIGHT, SHORTEST_NIGHT
 
-# A silence this long may be a closed market; a shorter one is a halt or an outage.
-SHORTEST_NIGHT = 3 * 3600
 _LONGEST_HOLIDAY = 14 * DAY
 _NIGHTS_KEPT = 7
 _CLOCK_CHANGE = 3600

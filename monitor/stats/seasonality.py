@@ -10,6 +10,8 @@ from monitor.config.section import DAY
 
 # Slots of the bars that span a closed market. They index the end of the table.
 NIGHT, LUNCH = -1, -2
+# A silence this long may be a closed market; a shorter one is a halt or an outage.
+SHORTEST_NIGHT = 3 * 3600
 
 _SHORTEST_BUCKET = 300
 _DAILY_DECAY = 0.98

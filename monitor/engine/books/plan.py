@@ -100,9 +100,7 @@ def _plan(
     daily_wait = _WORLDWIDE_WAIT if mixed else _DAILY_WAIT
     wait = own.wait if own.wait is not None else daily_wait if daily else _INTRADAY_WAIT
     calibrate = any(each.calibrate for each in instruments.values())
-    screened = frozenset(
-        symbol for symbol, each in instruments.items() if each.screen and each.returns == "log"
-    )
+    screened = frozenset(symbol for symbol, each in instruments.items() if each.screened)
     return Plan(
         kind, name, members, clocks, bar, tuple(levels), confidence, wait, calibrate, screened
     )

@@ -12,9 +12,9 @@ from monitor.stats.arrays import Floats
 from monitor.stats.dependence.inputs import as_table, chosen
 from monitor.stats.dependence.pairs import FEWEST_BARS
 from monitor.stats.dependence.vec import vec_residuals
+from monitor.stats.seasonality import SHORTEST_NIGHT
 from monitor.stats.volatility.filtering import filter_returns
 
-_SHORTEST_NIGHT = 3 * 3600
 _SLOT = 900
 _PRIOR_BARS = 5
 _MOST_LAG = 5
@@ -162,7 +162,7 @@ def _without_time_of_day(returns: pd.DataFrame) -> Floats:
     if not is_intraday(returns.index):
         return as_table(returns)
     seconds = _seconds(returns.index)
-    opens = np.diff(seconds, prepend=0) >= _SHORTEST_NIGHT + _spacing(returns.index)
+    opens = np.diff(seconds, prepend=0) >= SHORTEST_NIGHT + _spacing(returns.index)
     since_open = (seconds - np.maximum.accumulate(np.where(opens, seconds, 0))) % DAY
     sizes = returns.abs() / returns.abs().mean()
     slots = sizes.groupby(np.where(opens, -1, since_open // _SLOT))
