@@ -124,7 +124,7 @@ class _Rows:
                     at += _PATH_WIDTH
 
     def _row(self, each: Instrument | None) -> list[float]:
-        if each is None or each.until == -math.inf or len(each.series) > self._most_series:
+        if not each or each.held or each.until == -math.inf or len(each.series) > self._most_series:
             return [0.0] * self.table.shape[1]  # No price is between its floor and its ceiling.
         state, until = each.state, min(each.until, each.sample_at)
         row = [0.0, until, each.floor, each.ceiling, state.latest, state.price, state.received]

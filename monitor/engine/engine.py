@@ -71,9 +71,12 @@ class Engine:
                     and type(price) is float
                 ):
                     price = instrument.measure(ts, price)
-                state.latest = ts
-                state.price = price
-                state.received = received
+                if instrument.held:
+                    self._pass_on(instrument, instrument.held, (ts, price, message), received, out)
+                else:
+                    state.latest = ts
+                    state.price = price
+                    state.received = received
             else:
                 self._handle((symbol, ts, price, received, message), out)
         return out
@@ -102,7 +105,6 @@ class Engine:
         self._held.setdefault(symbol, Holding(set(), self.quotes)).bars.add(bar)
         if instrument := self.instruments.get(symbol):
             instrument.held = self._held[symbol]
-            instrument.set_bounds()
 
     def repeat_quote(self, symbol: str) -> None:
         """Put a contract's last price among the `quotes` again, for a book that is new to it."""
@@ -176,6 +178,21 @@ class Engine:
             state.received = received
             self._quoted.relay(instrument)
         return None
+
+    def _pass_on(
+        self, instrument: Instrument, held: Holding, tick: Held, received: float, out: list[Event]
+    ) -> None:
+        """Store a held symbol's calm tick, and quote it."""
+        state, (ts, price, _) = instrument.state, tick
+        is_newest = ts > state.latest and not state.waiting
+        state.latest, state.price = ts, price
+        try:
+            held.send(instrument.series, state.quotes, ts, price, None, len(out))
+        except _FAULTS as error:
+            self._report(instrument, tick, error, out)
+        if is_newest:
+            state.received = received
+            self._quoted.relay(instrument)
 
     def _warm_up(self, instrument: Instrument, now: float, out: list[Event]) -> None:
         is_read = self.settings.books or self.settings.groups

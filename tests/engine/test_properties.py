@@ -10,6 +10,7 @@ from hypothesis import Phase, given
 from hypothesis import settings as budget
 from hypothesis import strategies as st
 
+from tailwatch.monitor.state import encode
 from tailwatch.monitor.stats.volatility.filtering import filter_returns
 from tests.support.engines import DAY, START, engine, feed, forecasts, resumed, run, simulated
 
@@ -59,6 +60,34 @@ def test_streaming_equals_batch_whatever_the_batch_size(seed, settings, size):
     assert encoded(got) == encoded(expected)
     assert len({event.id for event in got}) == len(got)
     assert not [event for event in got if getattr(event, "code", "") == "internal_error"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"bars": ["1m", "1h"], "grace": 20},
+        {"bars": ["5m", "1h"], "calendar": "24/5", "returns": "absolute"},
+    ],
+)
+def test_a_held_symbol_is_quoted_the_same_by_the_fast_path_as_from_a_fresh_start(settings):
+    ticks = [(symbol, ts, price, ts, None) for symbol, ts, price in untidy(3, 9000)]
+    ticks = [tick for tick in ticks if tick[0] == "A"]
+
+    def quoted(slowly):
+        each, events = engine(window=100, **settings), []
+        for bar in settings["bars"]:
+            each.hold("A", bar)
+        for place, tick in enumerate(ticks):
+            if slowly and place:
+                if place % 7 == 0:  # Whatever is remembered outside the state is forgotten.
+                    each.resume(each.snapshot())
+                each.instruments["A"].until = -math.inf
+            events += each.consume([tick])
+        return each.quotes, encoded(events), encode(each.snapshot())
+
+    quotes, *rest = quoted(slowly=False)
+    assert (quotes, *rest) == quoted(slowly=True)
+    assert sum(quote.bar == "1h" for _, quote in quotes) > 1000
 
 
 @few

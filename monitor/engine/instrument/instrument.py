@@ -16,7 +16,7 @@ from tailwatch.monitor.engine.admission import (
 from tailwatch.monitor.engine.instrument import alerts
 from tailwatch.monitor.engine.instrument.early_alerts import EarlyAlerts
 from tailwatch.monitor.engine.instrument.measures import Extremes
-from tailwatch.monitor.engine.instrument.quotes import Holding, QuoteState, quote
+from tailwatch.monitor.engine.instrument.quotes import Holding, QuoteState
 from tailwatch.monitor.engine.instrument.screening import GateState, PriceGate
 from tailwatch.monitor.engine.instrument.series import Series, SeriesState
 from tailwatch.monitor.events import Event, iso
@@ -59,7 +59,7 @@ class Instrument:
     Most ticks change nothing but the last price. A tick with `latest <= ts < until` and
     `floor < price < ceiling` is one of those, and the engine stores it without calling `tick`.
     It calls `measure` first, unless also `low <= price <= high` and `ts < sample_at`.
-    No tick of a held symbol is, since books are marked from each.
+    If the symbol is `held`, it then sends the quote that books are marked from.
     """
 
     __slots__ = (
@@ -214,7 +214,7 @@ class Instrument:
             until = end if end < until else until
             floor = watch.floor if watch.floor > floor else floor
             ceiling = watch.ceiling if watch.ceiling < ceiling else ceiling
-        if state.leap or state.quiet or state.behind or self.held:
+        if state.leap or state.quiet or state.behind:
             until = -math.inf
         elif self._calendar and until > state.latest:
             until = min(until, self._calendar.stretch_at(state.latest)[1])
@@ -369,9 +369,7 @@ class Instrument:
         if state.early and len(out) > raised:
             out[raised:] = state.early.without_repeats(out[raised:])
         if self.held and ts == state.latest:
-            held = (series for series in self.series if series.name in self.held.bars)
-            found = (quote(series, state.quotes, ts, price, might_be) for series in held)
-            self.held.quotes.extend((len(out), each) for each in found if each)
+            self.held.send(self.series, state.quotes, ts, price, might_be, len(out))
         return None
 
     def _is_late(self, ts: float) -> bool:

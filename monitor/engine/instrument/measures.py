@@ -11,6 +11,7 @@ from tailwatch.monitor.state import State
 from tailwatch.monitor.stats.volatility.realised import (
     LEAST_WICK,
     BarMeasures,
+    ProfileSlot,
     RealisedVariance,
     VarianceProfile,
 )
@@ -60,11 +61,15 @@ class Measured(Struct, frozen=True, gc=False, array_like=True):
 class BarMeter:
     """A tick between the path's firm extremes and before `sample_at` changes nothing."""
 
-    __slots__ = ("_convention", "_sampled", "sample_at", "state")
+    __slots__ = ("_convention", "_sampled", "_slot", "_so_far", "sample_at", "state")
 
     def __init__(self, length: int, convention: Convention, state: MeasureState) -> None:
         self.state, self._convention = state, convention
         self._sampled = length >= _SHORTEST_SAMPLED
+        # What every quote needs stands until the samples change: the profile's slot, and for a
+        # volatility the newest sample's price and the variance up to it.
+        self._slot: ProfileSlot | None = None
+        self._so_far: tuple[float, float, RealisedVariance] | None = None
         self._plan_sample()
 
     def tick(
@@ -99,24 +104,33 @@ class BarMeter:
         path, change = self.state.path, self._convention.change
         if path.firm_high == -math.inf:
             return None
-        upper = max(change(price, path.firm_high) - max(-value, 0.0), 0.0)
-        lower = max(change(path.firm_low, price) - max(value, 0.0), 0.0)
+        upper = change(price, path.firm_high) - (-value if value < 0 else 0.0)
+        lower = change(path.firm_low, price) - (value if value > 0 else 0.0)
+        upper, lower = 0.0 if upper < 0 else upper, 0.0 if lower < 0 else lower
         if path.first is None or path.variance.steps + 1 < _FEWEST_STEPS:
             return BarMeasures(upper, lower) if upper + lower > LEAST_WICK * volatility else None
-        sampled = _trimmed_mean(path.sample)
-        steps = self._with_sample(bar, sampled, volatility)
-        share = max(ts - path.sample_time, 0.0) / (bar.end - bar.start)
+        if self._so_far is None or self._so_far[0] != volatility:
+            sampled = _trimmed_mean(path.sample)
+            self._so_far = volatility, sampled, self._with_sample(bar, sampled, volatility)
+        _, sampled, steps = self._so_far
+        share = (ts - path.sample_time) / (bar.end - bar.start) if ts > path.sample_time else 0.0
         steps = steps.after(change(sampled, price), volatility, share)
         # From the return, so that a dividend or a roll is no part of the gap.
-        gap = value - change(path.first, price)
-        return BarMeasures(upper, lower, *steps.with_gap(gap, volatility))
+        variance, gap = steps.with_gap(value - change(path.first, price), volatility)
+        return BarMeasures(upper, lower, variance, gap)
 
     def elapsed(self, bar: Bar, ts: float) -> float:
         """The share of the bar's variance that has usually come by `ts`."""
         state, point = self.state, (ts - bar.start) / (bar.end - bar.start)
         if state.path.ticks < 2 and not state.streaming:
             return 1.0  # A feed of finished bars, whatever time they are stamped with.
-        return state.profile.get(point) if state.profile else min(max(point, 0.0), 1.0)
+        if self._slot and (share := self._slot.get(point)) is not None:
+            return share
+        point = min(max(point, 0.0), 1.0)
+        if state.profile is None:
+            return point
+        self._slot = state.profile.slot_at(point)
+        return state.profile.get(point)
 
     def close(
         self, bar: Bar, ts: float, price: float, value: float | None, volatility: float
@@ -148,6 +162,7 @@ class BarMeter:
 
     def _plan_sample(self) -> None:
         path = self.state.path
+        self._slot = self._so_far = None
         if not self._sampled:
             self.sample_at = math.inf
         elif len(path.sample) < _SAMPLE_TICKS and not path.sample_full:

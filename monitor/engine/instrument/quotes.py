@@ -35,6 +35,11 @@ class Quote(Struct, frozen=True, gc=False, array_like=True):
     late: tuple[LateAnnouncement, ...] = ()
 
 
+class QuoteState(State, gc=False):
+    serial: int = 0
+    previous: dict[str, float] = {}  # By bar length, the time of the last one.
+
+
 class Holding(NamedTuple):
     """The bar lengths at which books hold a symbol, and where its quotes go.
 
@@ -44,10 +49,19 @@ class Holding(NamedTuple):
     bars: set[str]
     quotes: list[tuple[int, Quote]]
 
-
-class QuoteState(State, gc=False):
-    serial: int = 0
-    previous: dict[str, float] = {}  # By bar length, the time of the last one.
+    def send(
+        self,
+        every: list[Series],
+        state: QuoteState,
+        ts: float,
+        price: float,
+        might_be: str | None,
+        place: int,
+    ) -> None:
+        """Quote the newest tick at each bar length that is held."""
+        for series in every:
+            if series.name in self.bars and (found := quote(series, state, ts, price, might_be)):
+                self.quotes.append((place, found))
 
 
 def quote(
@@ -71,6 +85,6 @@ def quote(
         bars.dividend - bars.roll,
         might_be,
         series.state.news.retracted_from is not None,
-        whole_bar=ts == bars.open.start and previous == closed.start,
-        late=series.state.news.late,
+        ts == bars.open.start and previous == closed.start,
+        series.state.news.late,
     )

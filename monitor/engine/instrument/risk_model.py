@@ -109,6 +109,8 @@ class RiskModel:
         Known news that is due within that span counts in full.
         """
         scale, following, ahead = self.state.scale, 1.0, None
+        if scale == 1 and not (self._seasonality or self._known.times):
+            return self.forecaster.live_volatility(value, measures, elapsed)
         usual = scale / (self.state.widening or 1.0)
         if self._known.times and elapsed < 1:
             ahead = self._widening(ts, self._timetable.next_traded(bar).end - (bar.end - ts))

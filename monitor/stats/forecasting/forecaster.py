@@ -122,11 +122,13 @@ class Forecaster:
         if not isinstance(model, FilteredModel) or forecast is None:
             return forecast.volatility if forecast else 0.0
         value, volatility = _squarable(value), forecast.volatility
-        following = model.filter.volatility_after(value)
-        if realised:
-            following = realised.blend_after(value, measures, model.filter, following)
         seen = (realised or _UNLEARNED).measure(value, measures, volatility)
-        today = volatility**2 + _LIVE_REACTION * (seen - elapsed * volatility**2)
+        if realised:
+            following = realised.blend_after(value, seen, bool(measures), model.filter, volatility)
+        else:
+            following = model.filter.volatility_after(value)
+        variance = volatility**2
+        today = variance + _LIVE_REACTION * (seen - elapsed * variance)
         return math.sqrt(today + elapsed**3 * (following**2 - today))
 
     def probability(self, side: int, loss: float) -> float:

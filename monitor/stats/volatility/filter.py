@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from copy import copy
 from functools import partial
 from typing import Any
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import replace
 
 from tailwatch.monitor.stats.arrays import Floats
 from tailwatch.monitor.stats.volatility.anchor import Anchor
@@ -65,9 +63,12 @@ class Filter(Struct, gc=False):
 
     def volatility_after(self, value: float) -> float:
         """The volatility that `get` would give after this return."""
-        ahead = replace(self, anchor=copy(self.anchor), coefficients=[])
-        ahead.update((value,))
-        return ahead.get()[1]
+        shock = value / self.scale - self.mean
+        variance = FAMILIES[self.family].step(self.dynamics, shock, self.variance)
+        volatility = math.sqrt(_bounded(variance))
+        if anchor := self.anchor:
+            volatility = (volatility + math.sqrt(_bounded(anchor.step(shock, anchor.variance)))) / 2
+        return volatility * self.scale
 
     def mean_after(self, returns: Sequence[Any] | Floats) -> Any:
         """μ + Σ φ·r₋ₗ, for returns that are floats or arrays of them."""

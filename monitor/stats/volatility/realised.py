@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
@@ -23,7 +22,7 @@ _PROFILE_DECAY = 0.98
 _MOST_IN_SLOT = 0.5
 
 
-class BarMeasures(NamedTuple):
+class BarMeasures(Struct, frozen=True, gc=False, array_like=True):
     """In the unit of returns. The wicks are how far the bar went beyond both of its closes.
 
     `variance` is the realised variance, if there were samples enough for one. It includes the
@@ -60,12 +59,14 @@ class RealisedVariance(Struct, frozen=True, gc=False, array_like=True):
 
     def after(self, step: float, volatility: float, share: float) -> "RealisedVariance":
         """With one more step, which took this share of a bar that has this volatility."""
-        total, steps = self.total, self.steps + 1
-        least = volatility * max(_SPIKE_IN_BARS, _SPIKE_IN_STEPS * math.sqrt(share))
-        if _is_spike(self.last, step, least):
-            total, steps, step = total - self.last * self.last, self.steps, self.last + step
-        first = step if steps == 1 else self.first
-        return RealisedVariance(max(total, 0.0) + step * step, steps, first, step)
+        total, steps, last = self.total, self.steps + 1, self.last
+        if abs(step) > _SPIKE_IN_BARS * volatility:
+            least = volatility * max(_SPIKE_IN_BARS, _SPIKE_IN_STEPS * math.sqrt(share))
+            if _is_spike(last, step, least):
+                total, steps, step = max(total - last * last, 0.0), self.steps, last + step
+        return RealisedVariance(
+            total + step * step, steps, step if steps == 1 else self.first, step
+        )
 
     def with_gap(self, gap: float, volatility: float) -> tuple[float, float]:
         """The variance with the return up to the first sample, and that return without a spike."""
@@ -76,8 +77,7 @@ class RealisedVariance(Struct, frozen=True, gc=False, array_like=True):
 
 
 def _is_spike(out: float, back: float, least: float) -> bool:
-    size = min(abs(out), abs(back))
-    return size > least and abs(out + back) < size / 2
+    return abs(back) > least < abs(out) and abs(out + back) < min(abs(out), abs(back)) / 2
 
 
 def _usual_totals() -> FloatArray:
@@ -86,6 +86,20 @@ def _usual_totals() -> FloatArray:
 
 def _no_squares() -> FloatArray:
     return array("f", bytes(4 * (_SLOTS + 1)))
+
+
+class ProfileSlot(Struct, frozen=True, gc=False):
+    """The variance before one slot of a profile, in it, and in all."""
+
+    number: int
+    before: float
+    own: float
+    total: float
+
+    def get(self, point: float) -> float | None:
+        """As the profile's own, or None for a point in another slot."""
+        part = point * _SLOTS - self.number
+        return (self.before + part * self.own) / self.total if 0 <= part < 1 else None
 
 
 class VarianceProfile(Struct, gc=False):
@@ -114,6 +128,10 @@ class VarianceProfile(Struct, gc=False):
         self.squares = _no_squares()
 
     def get(self, point: float) -> float:
-        whole, part = divmod(min(max(point, 0.0), 1.0) * _SLOTS, 1)
-        slot, totals = int(whole) + 1, self.totals
-        return (sum(totals[:slot]) + part * sum(totals[slot : slot + 1])) / (sum(totals) or 1.0)
+        point = min(max(point, 0.0), 1.0)
+        return self.slot_at(point).get(point) or 0.0
+
+    def slot_at(self, point: float) -> ProfileSlot:
+        number, totals = int(point * _SLOTS), self.totals
+        before, own = sum(totals[: number + 1]), sum(totals[number + 1 : number + 2])
+        return ProfileSlot(number, before, own, sum(totals) or 1.0)

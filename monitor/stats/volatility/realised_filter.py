@@ -65,7 +65,8 @@ class RealisedFilter(Struct, gc=False):
         """Take a bar that the `fitted` filter has not yet stepped over."""
         volatility = self.blend(fitted.get()[1])
         self.volatilities.append(volatility if self.presence else 0.0)
-        stepped = self._stepped(value, measures, fitted, volatility)
+        measure = self.measure(value, measures, volatility)
+        stepped = self._stepped(value, measure, measures is not None, fitted, volatility)
         self.fast, self.slow, self.presence = stepped
         if measures:
             raw = _raw_measure(value, measures, volatility)
@@ -80,11 +81,11 @@ class RealisedFilter(Struct, gc=False):
         self.volatilities.extend(blends.tolist())
 
     def blend_after(
-        self, value: float, measures: BarMeasures | None, fitted: Filter, following: float
+        self, value: float, measure: float, measured: bool, fitted: Filter, volatility: float
     ) -> float:
-        """What `blend(following)` would be after this bar."""
-        volatility = self.blend(fitted.get()[1])
-        return _blend(following, *self._stepped(value, measures, fitted, volatility))
+        """The blend after a bar that had this `measure`, and was forecast this volatility."""
+        fast, slow, presence = self._stepped(value, measure, measured, fitted, volatility)
+        return _blend(fitted.volatility_after(value), fast, slow, presence)
 
     def measure(self, value: float, measures: BarMeasures | None, volatility: float) -> float:
         """The best estimate of a bar's variance: its squared return, if there is no better."""
@@ -105,11 +106,10 @@ class RealisedFilter(Struct, gc=False):
         return self.range_bias if measures.variance is None else self.variance_bias
 
     def _stepped(
-        self, value: float, measures: BarMeasures | None, fitted: Filter, volatility: float
+        self, value: float, measure: float, measured: bool, fitted: Filter, volatility: float
     ) -> _Variances:
-        measure = self.measure(value, measures, volatility)
-        now = self.fast, self.slow, self.presence
-        return _step(now, value, measure, measures is not None, volatility, *_terms(fitted))
+        now, (lean, level) = (self.fast, self.slow, self.presence), _terms(fitted)
+        return _step(now, value, measure, measured, volatility, lean, level)
 
 
 def _terms(fitted: Filter) -> tuple[float, float]:
@@ -135,7 +135,8 @@ def _step(
         fast = slow = volatility * volatility
     news = measure - lean * value * math.sqrt(fast)
     following = _REVERSION * level + (1 - _REACTION - _REVERSION) * fast + _REACTION * news
-    return max(following, fast / 2), slow + _SLOW_REACTION * (measure - slow), presence
+    fast = fast / 2 if following < fast / 2 else following
+    return fast, slow + _SLOW_REACTION * (measure - slow), presence
 
 
 @inlined
@@ -155,7 +156,8 @@ def _sums(
 
 @inlined
 def _capped(measure: float, square: float, volatility: float) -> float:
-    return min(measure, max(_LARGEST_MEASURE * volatility * volatility, square / 2))
+    largest = _LARGEST_MEASURE * volatility * volatility
+    return measure if measure <= largest else min(measure, max(largest, square / 2))
 
 
 def _raw_measure(value: float, measures: BarMeasures, volatility: float) -> float:
@@ -164,7 +166,8 @@ def _raw_measure(value: float, measures: BarMeasures, volatility: float) -> floa
         return _range_measure(value, measures.upper_wick, measures.lower_wick, volatility)
     # A steady slide has small steps, and is a crash all the same.
     steps = measures.variance - (1 - GAP_WEIGHT) * measures.gap * measures.gap
-    return max(steps, value * value / 4)
+    least = value * value / 4
+    return least if steps < least else steps
 
 
 @inlined
