@@ -44,11 +44,8 @@ class Contracts:
         self.proxies = {
             symbol for symbol, terms in settings.contracts.items() if isinstance(terms, ProxyTerms)
         }
-        self._cached = lru_cache(_REMEMBERED)(self._made)
+        self.contract = lru_cache(_REMEMBERED)(self._made)
         self.has_model = lru_cache(_REMEMBERED)(settings.has_model)
-
-    def contract(self, symbol: str) -> Contract:
-        return self._cached(symbol)
 
     def used_by(self, symbol: str) -> tuple[str, ...]:
         """Every symbol with a model that a position in this one may be priced from."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -31,14 +32,14 @@ class LinearPricer:
 
 @dataclass(frozen=True, kw_only=True)
 class Linear(Contract):
-    @property
+    @cached_property
     def factors(self) -> tuple[str, ...]:
         return (self.symbol,)
 
     def at(self, snapshot: Snapshot) -> Contract | None:
         return self if self.symbol in snapshot.places else None
 
-    @property
+    @cached_property
     def is_bare(self) -> bool:
         return type(self) is Linear
 
@@ -48,6 +49,8 @@ class Linear(Contract):
 
     @classmethod
     def pricer(cls, contracts: Sequence[Self], snapshot: Snapshot) -> ContractPricer:
-        places = np.array([[snapshot.places[each.factors[0]]] for each in contracts])
+        places = np.array([snapshot.places[each.factors[0]] for each in contracts])[:, None]
+        if cls is Linear:
+            return LinearPricer(snapshot.market.prices[places[:, 0]], places, np.ones(places.shape))
         lines = np.array([each.line(snapshot) for each in contracts])
         return LinearPricer(lines[:, 0], places, lines[:, 1:])

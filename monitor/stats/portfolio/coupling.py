@@ -26,8 +26,8 @@ class Coupling(NamedTuple):
     diversified: float
 
 
-def coupling(book: Floats, legs: Floats, sides: Floats) -> Coupling:
-    """From losses oldest first, and whether each leg is long (1) or short (−1).
+def coupling(book: Floats, moves: Floats, exposures: Floats) -> Coupling:
+    """From the book's losses, oldest first. A leg is a member's moves times the exposure to it.
 
     The coupling c is the book's recent variance over the sum of its legs', and a scenario is
     scaled by √(c now / c before that bar). This is Hull and White's (1998) rescaling, applied to
@@ -39,8 +39,8 @@ def coupling(book: Floats, legs: Floats, sides: Floats) -> Coupling:
     variance = float(squares.mean())
     if variance < _NOTHING:
         return Coupling(np.ones_like(book), 1.0)
-    apart = np.einsum("ij,ij->j", legs, legs)
-    sizes = np.sqrt(np.einsum("ij,ij->i", legs, legs) / book.size)
+    apart = _squares_by_bar(moves, exposures)
+    sizes = np.abs(exposures) * np.sqrt(np.vecdot(moves, moves) / book.size)
     gross = float(sizes.sum()) or math.sqrt(variance)
     diversified = max(1 - variance / gross**2, 0.0)
     squares, apart = squares / variance, apart / (apart.mean() or 1.0)
@@ -49,7 +49,8 @@ def coupling(book: Floats, legs: Floats, sides: Floats) -> Coupling:
     missed = np.minimum(squares / own[:-1], _LARGEST_SURPRISE) - np.minimum(
         apart / theirs[:-1], _LARGEST_SURPRISE
     )
-    usual = _USUAL_LEAN * float(sides @ sizes) / gross * 4 * diversified * (1 - diversified)
+    net = float(np.sign(exposures) @ sizes)
+    usual = _USUAL_LEAN * net / gross * 4 * diversified * (1 - diversified)
     lean = (missed @ trend[:-1] + _PRIOR_BARS * usual) / (trend[:-1] @ trend[:-1] + _PRIOR_BARS)
     theirs += _SHARED_SURPRISE * diversified * (1 - theirs)
     roots = np.sqrt(own / theirs) * np.maximum(1 + lean * trend / 2, 0.5)
@@ -67,6 +68,17 @@ def _trend(losses: Floats) -> Floats:
     deviation = math.sqrt((1 - _TREND_DECAY) / (1 + _TREND_DECAY))
     trend = _weighted_means(losses, _TREND_DECAY) / deviation
     return trend.clip(-_LONGEST_TREND, _LONGEST_TREND)
+
+
+@kernel
+def _squares_by_bar(moves: Floats, exposures: Floats) -> Floats:
+    """The sum of the legs' squares."""
+    sums = np.zeros(moves.shape[1])
+    for member in range(len(moves)):
+        row, exposure = moves[member], exposures[member]
+        for bar in range(len(row)):
+            sums[bar] += (exposure * row[bar]) ** 2
+    return sums
 
 
 @kernel

@@ -10,17 +10,16 @@ from tailwatch.monitor.stats.arrays import Floats
 from tailwatch.monitor.stats.portfolio.calibration import calibrated
 from tailwatch.monitor.stats.portfolio.coupling import coupling
 from tailwatch.monitor.stats.portfolio.overlap import cautious_correlations, contributions
-from tailwatch.monitor.stats.portfolio.tails import FEWEST_IN_TAIL, tail_risk
+from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
+from tailwatch.monitor.stats.portfolio.scenarios import lone_moves
+from tailwatch.monitor.stats.portfolio.tails import (
+    FEWEST_IN_TAIL,
+    risk_of_worst,
+    tail_length,
+    tail_risk,
+)
 from tailwatch.monitor.stats.portfolio.valuation import Exposures, Holdings, Market
 
-FEWEST_BARS = 40
-# A member this old may shorten the window that the others share.
-_SEASONED_BARS = 250
-# The members' own VaR and ES carry the size of their tails, so the scenarios need only show what
-# moves together. Uncapped, one unadjusted split would rule a hedged book's tail for years.
-_LARGEST_RESIDUAL = 5.0
-# The share of the members' risk that a scenario can lack and still count as whole.
-_NEGLIGIBLE = 0.01
 # What is left of a perfect hedge, relative to its legs.
 ROUNDING = 1e-9
 _FAINT = 1e-30
@@ -46,13 +45,13 @@ class PortfolioRisk:
 def portfolio_risk(
     holdings: Holdings,
     market: Market,
-    residuals: Floats,
+    residuals: JointResiduals,
     confidences: Floats,
     level: int,
     factors: Floats,
     dead: NDArray[np.bool_],
 ) -> PortfolioRisk:
-    """The next bar's risk, from past residuals (members, bars; NaN where missing).
+    """The next bar's risk, from the members' past residuals.
 
     Each past bar's residuals, at today's means, volatilities and coupling, are one scenario. With
     R the VaR or ES of a GPD tail on the scenario losses,
@@ -71,32 +70,29 @@ def portfolio_risk(
     # An option far out of the money can lose nothing on one factor alone, and much on two.
     exposures[holdings.held & (exposures == 0)] = _FAINT
     own = market.own_risk(exposures)
-    seen, held = ~np.isnan(residuals), exposures != 0
-    together, bars = _common_history(seen, held & ~dead)
-    alone = held & ~together
-    moves = market.moves(market.returns(np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)))
-    joint, book = np.zeros(own.shape[1:]), np.full(residuals.shape[1], np.nan)
+    held = exposures != 0
+    common = residuals.common(held & ~dead)
+    together, alone = common.members, held & ~common.members
+    joint, book = np.zeros(own.shape[1:]), np.full(residuals.values.shape[1], np.nan)
     shares = np.zeros(holdings.units.size)
-    lone_losses = -exposures[alone, None] * moves[alone]
     if together.any():
-        bars = _in_step(seen[together], own[together, 0, level], bars)
-        moves[~together] = 0.0
-        np.copyto(moves, 0.0, where=~seen)  # A member that missed a bar did not move in it.
-        scenarios = moves if bars.size == book.size else moves.take(bars, axis=1)
-        legs = scenarios[together]
-        legs *= -exposures[together, None]
-        losses = -holdings.total(scenarios) - holdings.decay.sum()
-        scales, diversified = coupling(losses, legs, np.sign(exposures[together]))
+        bars = common.in_step(own[:, 0, level])
+        scenarios, joined = residuals.scenarios(bars), exposures * together
+        moves = scenarios.moves(market, together)
+        losses = -holdings.total(moves) - holdings.decay.sum()
+        scales, diversified = coupling(losses, moves, joined)
         book[bars] = losses = losses * scales
+        legs = scenarios.worst_losses(market, joined, moves, tail_length(bars.size, confidences))
         # An option's tail has a shape of its own.
         shrinkage = _SHRINKAGE * diversified if holdings.linear else 0.0
         ratios = calibrated(_diversified(losses, legs, confidences, shrinkage), factors)
         joint = own[together].sum(axis=0) * ratios
         worst = _worst(losses, confidences[level])
-        gains = holdings.pnl(scenarios[:, worst]) + holdings.decay[:, None]
+        gains = holdings.pnl(moves[:, worst]) + holdings.decay[:, None]
         shares = _normalised(gains @ scales[worst])
     parts = joint[None]
     if alone.any():
+        lone_losses = -exposures[alone, None] * lone_moves(residuals.values, market, alone)
         apart = np.vstack([book, lone_losses])
         correlations, idle = cautious_correlations(apart), np.append(False, dead[alone])
         correlations[(idle | idle[:, None]) & (correlations < 0)] = 0.0
@@ -110,45 +106,10 @@ def portfolio_risk(
     return PortfolioRisk(total, own, shares, alone, bool(together.any()))
 
 
-def _common_history(
-    seen: NDArray[np.bool_], held: NDArray[np.bool_]
-) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
-    """The members that have enough bars in common, and those bars.
-
-    A newcomer stays out until it is seasoned, or it would cut everyone's history to its own. So
-    does a member that misses most bars, since its stillness would pass for diversification.
-    """
-    together = held & (np.count_nonzero(seen, axis=1) >= FEWEST_BARS)
-    if not together.any():
-        return together, np.arange(0)
-    ages = seen.shape[1] - seen.argmax(axis=1)
-    together &= ages >= min(_SEASONED_BARS, ages[together].max() / 2)
-    start = seen.shape[1] - ages[together].min()
-    bars = start + np.flatnonzero(seen[together, start:].any(axis=0))
-    together &= 2 * seen[:, start:].sum(axis=1) >= bars.size
-    return together, bars
-
-
-def _in_step(seen: NDArray[np.bool_], sizes: Floats, bars: NDArray[np.intp]) -> NDArray[np.intp]:
-    """The bars, less those that a member missed or caught up in, which look like a broken hedge.
-
-    Where most bars are such, the half in which that concerns the least risk is kept.
-    """
-    present = seen.take(bars, axis=1)
-    if present.all():
-        return bars
-    present[:, 1:] = present[:, 1:] & present[:, :-1]
-    astray = sizes @ ~present
-    kept: NDArray[np.intp] = bars[astray <= max(np.median(astray), _NEGLIGIBLE * sizes.sum())]
-    return kept
-
-
 def _diversified(book: Floats, legs: Floats, confidences: Floats, shrinkage: float) -> Floats:
-    """R(book)/Σ R(member), and 1 where the members' scenarios hold no loss to compare with."""
-    whole, parts = (
-        tail_risk(book[None], confidences, shrinkage)[:, 0],
-        tail_risk(legs, confidences).sum(axis=1),
-    )
+    """R(book)/Σ R(member), and 1 where the `legs`' worst losses hold none to compare with."""
+    whole = tail_risk(book[None], confidences, shrinkage)[:, 0]
+    parts = risk_of_worst(legs, book.size, confidences).sum(axis=1)
     ratios: Floats = np.divide(whole, parts, out=np.ones_like(whole), where=parts > 0)
     ratios[ratios < ROUNDING] = 0.0
     return ratios

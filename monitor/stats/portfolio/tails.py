@@ -1,8 +1,10 @@
 """VaR and ES of many samples at once, from a generalised Pareto tail on each."""
 
+import math
+
 import numpy as np
 
-from tailwatch.monitor.stats.arrays import Floats
+from tailwatch.monitor.stats.arrays import Floats, kernel
 
 _TAIL_SHARE = 0.1
 FEWEST_IN_TAIL = 10
@@ -23,22 +25,47 @@ def tail_risk(losses: Floats, confidences: Floats, shrinkage: float = 0.0) -> Fl
     ξ < 1, so ES is finite whatever bad prints are in the window. Levels below u are empirical.
     `shrinkage` is the share of the way that ξ is pulled to 0.05.
     """
-    size = losses.shape[1]
-    count = max(int(size * _TAIL_SHARE), FEWEST_IN_TAIL)
-    ordered = np.sort(losses, axis=1)
-    threshold = ordered[:, -count - 1, None]
-    excesses = ordered[:, -count:] - threshold
-    above = 1 - (np.arange(1, count + 1) - 0.35) / count
-    mean = excesses.sum(axis=1, keepdims=True) / count
-    spread = mean - 2 * (excesses * above).sum(axis=1, keepdims=True) / count
-    shape = np.clip(2 - mean / np.maximum(spread, 1e-300), -1, 0.999)
-    shape += shrinkage * min(_FEW_EXCESSES / count, 1) * (_USUAL_SHAPE - shape)
-    shape[shape == 0] = 1e-12
-    scale = mean * (1 - shape)
-    rarity = count / (size * (1 - confidences))
-    beyond = scale * np.expm1(shape * np.log(rarity)) / shape
-    risk: Floats = threshold + np.array([beyond, (beyond + scale) / (1 - shape)])
-    for level in np.flatnonzero(rarity < 1):
-        worst = ordered[:, -round(size * (1 - confidences[level])) :]
-        risk[:, :, level] = worst[:, 0], worst.mean(axis=1)
+    return risk_of_worst(np.sort(losses, axis=1), losses.shape[1], confidences, shrinkage)
+
+
+def tail_length(size: int, confidences: Floats) -> int:
+    """How many of a sample's worst losses its risk rests on."""
+    return min(max(_excesses(size) + 1, round(size * (1 - min(confidences.tolist())))), size)
+
+
+def risk_of_worst(worst: Floats, size: int, confidences: Floats, shrinkage: float = 0.0) -> Floats:
+    """`tail_risk` of samples of this `size`, from their `tail_length` worst losses, rising."""
+    count = _excesses(size)
+    pull = shrinkage * min(_FEW_EXCESSES / count, 1.0)
+    rarities = count / (size * (1 - confidences))
+    risk = _fitted(np.ascontiguousarray(worst), count, np.log(rarities), pull)
+    for level in (rarities < 1).nonzero()[0]:
+        beyond = worst[:, -round(size * (1 - confidences[level])) :]
+        risk[:, :, level] = beyond[:, 0], beyond.mean(axis=1)
+    return risk
+
+
+def _excesses(size: int) -> int:
+    return max(int(size * _TAIL_SHARE), FEWEST_IN_TAIL)
+
+
+@kernel
+def _fitted(worst: Floats, count: int, log_rarities: Floats, pull: float) -> Floats:
+    risk, first = np.empty((2, len(worst), len(log_rarities))), worst.shape[1] - count
+    for row in range(len(worst)):
+        threshold, total, ranked = worst[row, first - 1], 0.0, 0.0
+        for rank in range(count):
+            excess = worst[row, first + rank] - threshold
+            total += excess
+            ranked += excess * (count - rank - 0.65)
+        mean = total / count
+        spread = mean - 2 * ranked / count**2
+        shape = min(max(2 - mean / max(spread, 1e-300), -1.0), 0.999)
+        shape += pull * (_USUAL_SHAPE - shape)
+        shape = shape if shape != 0 else 1e-12
+        scale = mean * (1 - shape)
+        for level in range(len(log_rarities)):
+            beyond = scale * math.expm1(shape * log_rarities[level]) / shape
+            risk[0, row, level] = threshold + beyond
+            risk[1, row, level] = threshold + (beyond + scale) / (1 - shape)
     return risk

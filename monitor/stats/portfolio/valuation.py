@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tailwatch.monitor.stats.arrays import Floats
 
 # A log return beyond this is a bad print times a high volatility, and would overflow.
-_LARGEST_RETURN = 20.0
+LARGEST_RETURN = 20.0
 _LEAST_RATIO = 1e-9
 
 Places = NDArray[np.intp]
@@ -28,9 +28,14 @@ class Market:
     absolute: NDArray[np.bool_]
     risk: Floats
 
+    def of(self, members: NDArray[np.bool_]) -> "Market":
+        every = self.prices, self.means, self.volatilities
+        prices, means, volatilities = (each[members] for each in every)
+        return Market(prices, means, volatilities, self.absolute[members], self.risk[members])
+
     def moves(self, returns: Floats) -> Floats:
         """Price changes, a row per member: price·(eʳ − 1), or r itself for absolute returns."""
-        moves: Floats = np.minimum(returns, _LARGEST_RETURN)
+        moves: Floats = np.minimum(returns, LARGEST_RETURN)
         np.expm1(moves, out=moves)
         moves *= self.prices[:, None]
         moves[self.absolute] = returns[self.absolute]

@@ -8,6 +8,7 @@ from scipy import stats
 from tailwatch.monitor.pricing.linear import LinearPricer
 from tailwatch.monitor.stats.portfolio.coupling import coupling
 from tailwatch.monitor.stats.portfolio.overlap import cautious_correlations
+from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
 from tailwatch.monitor.stats.portfolio.risk import portfolio_risk
 from tailwatch.monitor.stats.portfolio.valuation import Holdings, Market, Rates
 from tests.support.portfolios import shocks
@@ -27,7 +28,8 @@ def measure(units, residuals, factors=(1, 1)):
     holdings = Holdings(
         np.array(units, dtype=float), pricers, 0 * places, Rates.of([()], ones), ones, ones
     )
-    return portfolio_risk(holdings, market, residuals, LEVELS, 1, np.array(factors), ones < 0)
+    history = JointResiduals(residuals)
+    return portfolio_risk(holdings, market, history, LEVELS, 1, np.array(factors), ones < 0)
 
 
 @pytest.mark.parametrize("units", [(1, 1, 1), (3, -1, -1), (1, 2, 5)])

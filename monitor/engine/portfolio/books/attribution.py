@@ -20,7 +20,7 @@ def var_change(before: BookView, now: BookView, row: AlignedBars) -> VarChange |
     untraded = now if kept == now.positions else now.holding(kept)
     level = now.spec.level
     moved = replace(
-        untraded, residuals=before.residuals, calibration=before.calibration, dead=before.dead
+        untraded, history=before.history, calibration=before.calibration, dead=before.dead
     )
     repriced = moved.risk_in(replace(before.market, prices=now.market.prices)).total.item(0, level)
     reforecast, dependent = (view.risk.total.item(0, level) for view in (moved, untraded))

@@ -46,6 +46,7 @@ from tailwatch.monitor.engine.portfolio.spec import Spec
 from tailwatch.monitor.events import Alert, Event, Forecast
 from tailwatch.monitor.market.ticks import Refusal
 from tailwatch.monitor.pricing.contract import Fitted
+from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
 
 _WARM_UP_WAIT = 60.0
 _ANOTHER_BOOK = 0.25  # The share of VaR that trades may change within a run of losses.
@@ -312,7 +313,7 @@ class Book(Aggregator):
             self.settings,
             [position for ledger in self.ledgers.values() for position in ledger.held()],
             self.state.bars,
-            self.residuals.values,
+            JointResiduals(self.residuals.values),
             self.record.calibration,
             self._staleness.dead(),
             self.ledger.state.now,

@@ -1,7 +1,7 @@
 """Writes up a book's bar as its forecast event."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from operator import itemgetter
 
 from tailwatch.monitor.engine.portfolio.alerts import CAVEATS, listed
@@ -143,11 +143,20 @@ def status_of(view: BookView, flags: dict[str, Flag]) -> tuple[Status, str | Non
     sizes = view.risk.own[:, 1, -1].tolist()
     counts = Counter[str](flag for name, flag in valuation.uncovered.items() if name in flags)
     weights: dict[str, float] = dict.fromkeys(counts, math.inf)
-    for line in filter(lambda line: line.quantity and line.factors, valuation.lines):
-        models = {bar.status for factor in line.factors if (bar := bars[factor])}
-        for trouble in _TROUBLES.keys() & {flags.get(line.symbol), *models}:
-            counts[trouble] += 1
-            weights[trouble] = weights.get(trouble, 0.0) + sizes[line.factors[0]]
+    troubled: defaultdict[str, set[int]] = defaultdict(set)
+    for place, bar in enumerate(bars):
+        if bar and bar.status in _TROUBLES:
+            troubled[bar.status].add(place)
+    for trouble in _TROUBLES.keys() & {*troubled, *flags.values()}:
+        members = troubled[trouble]
+        own = [
+            sizes[line.factors[0]]
+            for line in valuation.lines
+            if line.quantity and line.factors
+            if not members.isdisjoint(line.factors) or flags.get(line.symbol) == trouble
+        ]
+        counts[trouble] += len(own)
+        weights[trouble] = weights.get(trouble, 0.0) + sum(own)
     found = [trouble for trouble in _TROUBLES if counts[trouble]]
     material = [trouble for trouble in found if weights[trouble] >= _MATERIAL * sum(sizes)]
     reasons = [f"{counts[trouble]} {_TROUBLES[trouble][1]}" for trouble in found]

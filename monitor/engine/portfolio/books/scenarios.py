@@ -49,5 +49,5 @@ def replayed(view: BookView, returns: Floats) -> Floats:
 
 def risk_factors(view: BookView) -> list[str]:
     """The members that the valued positions rest on."""
-    places = {factor for line in view.valuation.lines if line.quantity for factor in line.factors}
+    places = view.valuation.factors
     return [view.spec.members[place] for place in sorted(places)]

@@ -1,12 +1,13 @@
 """Which of a book's positions can be valued, and why not the others."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from tailwatch.monitor.config.books import INVERTED, BookSettings
 from tailwatch.monitor.config.currencies import Pairs, pair_in
@@ -16,13 +17,13 @@ from tailwatch.monitor.engine.portfolio.spec import Spec
 from tailwatch.monitor.pricing.contract import Caveat, Contract, ContractPricer, Snapshot
 from tailwatch.monitor.pricing.contracts import paid, priceable, pricers
 from tailwatch.monitor.pricing.future import calendar_spreads
+from tailwatch.monitor.stats.arrays import Floats
 from tailwatch.monitor.stats.portfolio.valuation import Holdings, Places, Rates
 
 _LEAST_PRICE = 1e-15
 
 
-@dataclass(frozen=True, slots=True)
-class ValuedPosition:
+class ValuedPosition(Struct, frozen=True, gc=False):
     """A position that has been valued. `factors` are the places of the members that it rests on.
 
     Its main risk factor comes first and its exchange rates last. Cash at home has none.
@@ -39,30 +40,93 @@ class ValuedPosition:
     paid: float
 
 
-@dataclass(frozen=True, slots=True)
-class Valuation:
-    lines: list[ValuedPosition]
-    holdings: Holdings
-    pricers: list[tuple[Places, ContractPricer]]
-    uncovered: dict[str, Flag]
-    # The quantities of the uncovered positions, where they are stated as such.
-    stated: dict[str, float | None]
-    # By their places among the lines, the contracts that are not just worth a member's price.
-    derived: dict[int, Contract]
-    caveats: dict[str, Caveat]
-
-    @property
-    def quantities(self) -> dict[str, float]:
-        """Of the covered positions that are stated as such."""
-        return {line.symbol: line.quantity for line in self.lines if line.position.quantity}
-
-
 class _Rate(NamedTuple):
     """A currency in the book's: the product of the prices at `places` to the `powers`."""
 
     places: tuple[int, ...] = ()
     powers: tuple[float, ...] = ()
     value: float = 1.0
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """`positions` are those that could be valued, each as its `forms` and `rates` say."""
+
+    positions: list[Position]
+    forms: list[Contract]
+    rates: list[_Rate]
+    uncovered: dict[str, Flag]
+    # The quantities of the uncovered positions, where they are stated as such.
+    stated: dict[str, float | None]
+    # By their places among the lines, the contracts that are not just worth a member's price.
+    derived: dict[int, Contract]
+    snapshot: Snapshot
+    settings: BookSettings
+    horizon: float
+
+    @cached_property
+    def lines(self) -> list[ValuedPosition]:
+        received = [0.0] * len(self.positions)
+        for row, contract in self.derived.items():
+            received[row] = paid(contract, self.snapshot)
+        lines, places = [], self.snapshot.places
+        columns = self.positions, self.forms, self._priced[1].tolist(), self.rates, received
+        for position, form, price, (legs, _, rate), cash in zip(*columns, strict=True):
+            each, quantity = price * position.multiplier * rate, position.quantity
+            if quantity is None:
+                quantity = (position.amount or 0.0) / each if each else 0.0
+            for factor in form.factors[::-1]:
+                legs = (places[factor], *legs)
+            value = quantity * each
+            lines.append(
+                ValuedPosition(form.symbol, position, quantity, price, value, legs, rate, cash)
+            )
+        return lines
+
+    @property
+    def pricers(self) -> list[tuple[Places, ContractPricer]]:
+        return self._priced[0]
+
+    @cached_property
+    def holdings(self) -> Holdings:
+        prices, lines = self.snapshot.market.prices, self.lines
+        distinct = {rate: place for place, rate in enumerate(dict.fromkeys(self.rates))}
+        return Holdings(
+            units=np.array([line.quantity * line.position.multiplier for line in lines]),
+            pricers=self.pricers,
+            currencies=np.array([distinct[rate] for rate in self.rates], dtype=np.intp),
+            rates=Rates.of([[*zip(x.places, x.powers, strict=True)] for x in distinct], prices),
+            funded=np.array([0.0 if each.margined else 1.0 for each in self.positions]),
+            prices=prices,
+            horizon=self.horizon,
+        )
+
+    @cached_property
+    def caveats(self) -> dict[str, Caveat]:
+        caveats = {
+            position.symbol: form.caveat
+            for position, form in zip(self.positions, self.forms, strict=True)
+            if form.caveat and _applies(form.caveat, position, self.settings)
+        }
+        if self.derived:
+            held = zip(self.forms, self.holdings.units.tolist(), strict=True)
+            for symbol in calendar_spreads(held):
+                caveats.setdefault(symbol, "no_basis")
+        return caveats
+
+    @cached_property
+    def factors(self) -> set[int]:
+        """The places of the members that what is held rests on."""
+        return {factor for line in self.lines if line.quantity for factor in line.factors}
+
+    @property
+    def quantities(self) -> dict[str, float]:
+        """Of the covered positions that are stated as such."""
+        return {line.symbol: line.quantity for line in self.lines if line.position.quantity}
+
+    @cached_property
+    def _priced(self) -> tuple[list[tuple[Places, ContractPricer]], Floats]:
+        return pricers(self.forms, self.snapshot)
 
 
 def cover(
@@ -73,59 +137,34 @@ def cover(
     horizon: float = 0.0,
 ) -> Valuation:
     """Value every position at the snapshot's prices. The next bar will take `horizon` seconds."""
-    rate_of = cache(partial(_rate, snapshot=snapshot, pairs=spec.contracts.pairs, book=settings))
-    contracts: list[Contract] = []
-    covered: list[Position] = []
-    rates: list[_Rate] = []
-    stated: dict[str, float | None] = {}
-    uncovered: dict[str, Flag] = {}
-    derived: dict[int, Contract] = {}
-    caveats: dict[str, Caveat] = {}
+    currencies = {each.currency for each in positions} | {each.funding for each in positions}
+    rates = {each: _rate(each, snapshot, spec.contracts.pairs, settings) for each in currencies}
+    found = Valuation([], [], [], {}, {}, {}, snapshot, settings, horizon)
     for position in positions:
-        symbol, rate = position.symbol, rate_of(position.currency)
+        symbol, rate = position.symbol, rates[position.currency]
         if position.funding and position.amount:
-            position, rate = _in_own_money(position, rate, rate_of(position.funding))
+            position, rate = _in_own_money(position, rate, rates[position.funding])
         contract = spec.contracts.contract(symbol)
-        form = _form(contract, position, snapshot)
+        is_share = contract.is_bare and position.quantity is not None and symbol in snapshot.places
+        form = contract if is_share else _form(contract, position, snapshot)
         if form is None or rate is None:
-            uncovered[symbol] = "no_fx" if form else _lack(contract, spec.clocks)
-            stated[symbol] = position.quantity and position.quantity + (stated.get(symbol) or 0)
+            quantity, stated = position.quantity, found.stated
+            found.uncovered[symbol] = "no_fx" if form else _lack(contract, spec.clocks)
+            stated[symbol] = quantity and quantity + (stated.get(symbol) or 0)
             continue
         if not form.is_bare:
-            derived[len(covered)] = contract
-        if form.caveat and _applies(form.caveat, position, settings):
-            caveats[symbol] = form.caveat
-        contracts.append(form)
-        covered.append(position)
-        rates.append(rate)
-    priced, unit_prices = pricers(contracts, snapshot)
-    received = [0.0] * len(covered)
-    for row, contract in derived.items():
-        received[row] = paid(contract, snapshot)
-    lines = [
-        _line(*each, snapshot)
-        for each in zip(covered, contracts, unit_prices.tolist(), rates, received, strict=True)
-    ]
-    prices = snapshot.market.prices
-    distinct = {rate: place for place, rate in enumerate(dict.fromkeys(rates))}
-    holdings = Holdings(
-        units=np.array([line.quantity * line.position.multiplier for line in lines]),
-        pricers=priced,
-        currencies=np.array([distinct[rate] for rate in rates], dtype=np.intp),
-        rates=Rates.of([[*zip(x.places, x.powers, strict=True)] for x in distinct], prices),
-        funded=np.array([float(not line.position.margined) for line in lines]),
-        prices=prices,
-        horizon=horizon,
-    )
-    if derived:
-        for symbol in calendar_spreads(zip(contracts, holdings.units.tolist(), strict=True)):
-            caveats.setdefault(symbol, "no_basis")
-    return Valuation(lines, holdings, priced, uncovered, stated, derived, caveats)
+            found.derived[len(found.positions)] = contract
+        found.positions.append(position)
+        found.forms.append(form)
+        found.rates.append(rate)
+    return found
 
 
-def by_symbol(amounts: Iterable[tuple[str, float]]) -> dict[str, float]:
+def by_symbol(
+    amounts: Iterable[tuple[str, float]], start: Mapping[str, float] | None = None
+) -> dict[str, float]:
     """The sum of each symbol's amounts, since several of a firm's books may hold it."""
-    sums: dict[str, float] = {}
+    sums = dict(start or {})
     for symbol, amount in amounts:
         sums[symbol] = sums.get(symbol, 0.0) + amount
     return sums
@@ -180,21 +219,4 @@ def _rate(
         tuple(snapshot.places[name] for name, _ in legs),
         tuple(power for _, power in legs),
         math.prod(snapshot.price(name) ** power for name, power in legs),
-    )
-
-
-def _line(
-    position: Position,
-    contract: Contract,
-    price: float,
-    rate: _Rate,
-    received: float,
-    snapshot: Snapshot,
-) -> ValuedPosition:
-    each, quantity = price * position.multiplier * rate.value, position.quantity
-    if quantity is None:
-        quantity = (position.amount or 0.0) / each if each else 0.0
-    factors = (*map(snapshot.places.__getitem__, contract.factors), *rate.places)
-    return ValuedPosition(
-        contract.symbol, position, quantity, price, quantity * each, factors, rate.value, received
     )

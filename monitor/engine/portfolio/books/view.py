@@ -17,6 +17,7 @@ from tailwatch.monitor.engine.portfolio.books.valuation import Valuation, by_sym
 from tailwatch.monitor.engine.portfolio.spec import Spec
 from tailwatch.monitor.pricing.contract import Fitted, Snapshot
 from tailwatch.monitor.stats.arrays import Floats
+from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
 from tailwatch.monitor.stats.portfolio.risk import PortfolioRisk, portfolio_risk
 from tailwatch.monitor.stats.portfolio.valuation import Market
 
@@ -28,8 +29,8 @@ _SEASONED_BARS = 250
 class BookView:
     """Nothing in it changes as the book moves on, and nothing done with it changes the book.
 
-    `bars`, `residuals` and `dead` have an entry for each member; `calibration` for each level.
-    Between closes, `scales` are the members' volatilities over those in `bars`.
+    `bars`, `history` and `dead` have an entry for each member; `calibration` for each level.
+    Between closes, `live` has the members' prices and forecasts, in place of those in `bars`.
     `children` names, for each book whose positions it holds, the child that holds them.
     `horizon` is the seconds that the next bar will take, over which contracts age.
     """
@@ -38,20 +39,23 @@ class BookView:
     settings: BookSettings
     positions: Sequence[Position]
     bars: Mapping[str, MemberBar | None]
-    residuals: Floats
+    history: JointResiduals
     calibration: Floats
     dead: NDArray[np.bool_]
     ts: float
     children: Mapping[str, str]
     fitted: Fitted
     horizon: float
-    scales: Floats | None = None
+    live: Market | None = None
     damped: bool = True
+
+    @property
+    def residuals(self) -> Floats:
+        return self.history.values
 
     @cached_property
     def market(self) -> Market:
-        market = market_of(list(self.bars.values()), self.spec.levels)
-        return market if self.scales is None else market.stretched(self.scales)
+        return self.live or market_of(list(self.bars.values()), self.spec.levels)
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -118,7 +122,7 @@ class BookView:
     @cached_property
     def values(self) -> dict[str, float]:
         """By symbol, with offsetting positions netted."""
-        return by_symbol((line.symbol, line.value) for line in self.valuation.lines)
+        return self._by_symbol([line.value for line in self.valuation.lines])
 
     @property
     def value(self) -> float:
@@ -134,19 +138,23 @@ class BookView:
 
     def by_symbol(self, amounts: Floats) -> dict[str, float]:
         """The sums of an amount for each valued position."""
-        symbols = (line.symbol for line in self.valuation.lines)
-        return by_symbol(zip(symbols, amounts.tolist(), strict=True))
+        return self._by_symbol(amounts.tolist())
+
+    def _by_symbol(self, amounts: list[float]) -> dict[str, float]:
+        symbols = [line.symbol for line in self.valuation.lines]
+        sums = dict(zip(symbols, amounts, strict=True))
+        return sums if len(sums) == len(symbols) else by_symbol(zip(symbols, amounts, strict=True))
 
     def risk_in(self, market: Market) -> PortfolioRisk:
         """The risk of the same holdings under other forecasts."""
         holdings, spec = self.valuation.holdings, self.spec
         levels = np.array(spec.levels)
         return portfolio_risk(
-            holdings, market, self.residuals, levels, spec.level, self.calibration, self.dead
+            holdings, market, self.history, levels, spec.level, self.calibration, self.dead
         )
 
     def shifted(self, symbol: str, move: float) -> "BookView":
-        """The book as it would be with one member's price that much higher."""
+        """The book as it would have closed with one member's price that much higher."""
         bar = self.bars[symbol]
         moved = bar and msgspec.structs.replace(bar, price=bar.price + move)
         return replace(self, bars={**self.bars, symbol: moved})

@@ -13,11 +13,11 @@ from tailwatch.monitor.engine.portfolio.books.limits import Amounts, limit_uses
 from tailwatch.monitor.engine.portfolio.books.view import BookView
 from tailwatch.monitor.engine.portfolio.events import LimitUse
 from tailwatch.monitor.errors import TailwatchError
+from tailwatch.monitor.stats.portfolio.scenarios import Scenarios
 
 # A hedge is sought in the few instruments that would take the most off the variance.
 _HEDGES_TRIED = 3
 _SIZES_TRIED = 12
-_LARGEST_RESIDUAL = 5.0
 
 
 class WhatIf(Struct, frozen=True):
@@ -101,8 +101,8 @@ def _least_variance_trades(view: BookView, symbols: Iterable[str]) -> list[tuple
     units = view.holding(list(_positions(view, dict.fromkeys(symbols, 1.0)).values())).valuation
     if not (units.lines and view.residuals.size):
         return []
-    residuals = np.nan_to_num(view.residuals).clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
-    moves = view.market.moves(view.market.returns(residuals))
+    everyone = np.ones(len(view.bars), np.bool_)
+    moves = Scenarios(view.residuals).moves(view.market, everyone)
     book, each = view.valuation.holdings.total(moves), units.holdings.pnl(moves)
     each -= each.mean(axis=1, keepdims=True)
     covariances = each @ book

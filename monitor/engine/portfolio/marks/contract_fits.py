@@ -70,8 +70,7 @@ class LiveFits:
 
     def snapshot(self) -> Snapshot:
         close, prices = self._close, self._prices
-        market = replace(close.market, prices=prices.prices).stretched(prices.scales)
-        now = replace(close.snapshot, market=market, now=max(close.ts, self.state.now))
+        now = replace(close.snapshot, market=prices.market(), now=max(close.ts, self.state.now))
         fitted, adjustments = close.fitted, prices.adjustments.items()
         if adjustments:
             earned = {s: each.worth(now.price(s)) - now.price(s) for s, each in adjustments}
@@ -102,9 +101,9 @@ class LiveFits:
         return [symbol for symbol in fits if not self._is_whole_bar(symbol)]
 
     def _keep(self, symbol: str, fit: Fit | None, early: bool) -> None:
-        own, bar = self.state.quotes[symbol], self._prices.bars.get(self._factor(symbol))
+        own = self.state.quotes[symbol]
         last = own[-1]
-        last.fit, last.beside = fit, bar.price if bar and not early else None
+        last.fit, last.beside = fit, None if early else self._prices.price(self._factor(symbol))
         if not (fit or early or last.whole_bar):
             own.pop()
         elif len(own) > 1 and own[-2].ts <= last.ts < own[-2].until:

@@ -1,7 +1,7 @@
 """Marks one book to market, from its last close."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from tailwatch.monitor.engine.portfolio.books.fits import refitted
 from tailwatch.monitor.engine.portfolio.books.greeks import book_greeks
 from tailwatch.monitor.engine.portfolio.books.jumps import ProvisionalJump
 from tailwatch.monitor.engine.portfolio.books.ledger import Ledger
-from tailwatch.monitor.engine.portfolio.books.limits import Amounts, limit_uses, unconfirmed
+from tailwatch.monitor.engine.portfolio.books.limits import Amounts, limit_uses
 from tailwatch.monitor.engine.portfolio.books.pnl import passes, position_gains
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange
 from tailwatch.monitor.engine.portfolio.books.report import book_shares, caveat, status_of
@@ -26,11 +26,11 @@ from tailwatch.monitor.engine.portfolio.books.valuation import by_symbol
 from tailwatch.monitor.engine.portfolio.books.view import BookView
 from tailwatch.monitor.engine.portfolio.books.watch import BookWatch
 from tailwatch.monitor.engine.portfolio.events import BookBreach, BookMark, Flag
+from tailwatch.monitor.engine.portfolio.marks.artefacts import Artefacts
 from tailwatch.monitor.engine.portfolio.marks.blotter import Blotter, Dealings, Key, Trade
 from tailwatch.monitor.engine.portfolio.marks.contract_fits import LiveFits, LiveFitsState
 from tailwatch.monitor.engine.portfolio.marks.prices import UNADJUSTED, LivePrices, adjustment
 from tailwatch.monitor.events import Alert, Event, moment
-from tailwatch.monitor.market.screening import is_jump
 from tailwatch.monitor.state import State
 from tailwatch.monitor.stats.portfolio.risk import ROUNDING
 
@@ -85,6 +85,10 @@ class Marker:
         return LiveFits(self._close, self._prices, self.state.fits)
 
     @cached_property
+    def _artefacts(self) -> Artefacts:
+        return Artefacts(self._close, self._prices)
+
+    @cached_property
     def _restated(self) -> Restated:
         return restated_close(self._close, self._prices.late, self._ledgers, self._stakes)
 
@@ -107,13 +111,14 @@ class Marker:
     def take(self, items: Iterable[Quote | PositionChange], close: float = math.inf) -> bool:
         """True if they call for a mark. A change at the very time of a `close` is the close's."""
         prices, blotter, moved = self._prices, self._blotter, False
+        members = self._close.snapshot.places
         quoted: list[Quote] = []
         for item in items:
             if isinstance(item, PositionChange):
                 moved |= self._fit(quoted) or item.ts < close
                 self._trades += filter(None, [blotter.trade(item)])
                 continue
-            if self._fits.takes(item.symbol):
+            if item.symbol not in members and self._fits.takes(item.symbol):
                 quoted.append(item)
                 continue
             if item.whole_bar:
@@ -145,14 +150,13 @@ class Marker:
 
     def view(self) -> BookView:
         """The book as it is now."""
-        prices, last = self._prices, self.state.last
+        now, last = self._fits.snapshot(), self.state.last
         return replace(
             self._close,
             ts=max(self._close.ts, last.ts.timestamp() if last else -math.inf),
             positions=self._blotter.held(),
-            bars=dict(prices.bars),
-            scales=prices.scales.copy(),
-            fitted=self._fits.snapshot().fitted,
+            live=now.market,
+            fitted=now.fitted,
             horizon=self._close.spec.days * DAY,
         )
 
@@ -171,13 +175,9 @@ class Marker:
         taken_back = -sum(self._restated.mistakes.values(), 0.0)
         taken_back -= sum(jump.booked for jump in retracted.values())
         traded = self._blotter.gains(view.valuation.lines, self._prices.adjustments)
-        gains = by_symbol([*held_gains.items(), *traded])
-        used = self._used(view)
-        stale = [
-            name for name in used if ts - self._prices.priced_at(name) > close.settings.stale_after
-        ]
-        quotes = [quote for name in used if (quote := self._prices.newest(name))]
-        jumps = {quote.symbol: quote.might_be for quote in quotes if quote.might_be}
+        gains = by_symbol(traded, held_gains)
+        loss, held_loss = -_total(gains), -_total(held_gains)
+        stale, unquoted, jumps = self._prices.doubtful(self._used(view), ts)
         uncovered = self._uncovered(view)
         status, reason = status_of(view, uncovered)
         mark = self.state.last = BookMark(
@@ -190,8 +190,8 @@ class Marker:
             status=status,
             reason=reason,
             confidence=spec.confidence,
-            pnl=_total(gains) + taken_back,
-            hypothetical_pnl=_total(held_gains) + taken_back,
+            pnl=taken_back - loss,
+            hypothetical_pnl=taken_back - held_loss,
             value=view.value,
             gross=view.gross,
             var=view.var,
@@ -205,12 +205,11 @@ class Marker:
             scenarios=scenario_pnls(view),
             **book_greeks(view),
         )
-        silent = {*stale, *(name for name in used if name not in self.state.prices)}
-        loss, held_loss = -_total(gains), -_total(held_gains)
-        sure_loss = loss - max(held_loss, 0.0) * self._hedged_in_silence(ts, loss, silent)
+        silent = frozenset([*stale, *unquoted])
+        sure_loss = loss - max(held_loss, 0.0) * self._artefacts.hedged_share(ts, loss, silent)
         bound = close.judging(ts).var or 0.0
         lagging = sure_loss < loss and sure_loss <= bound
-        provisional = self._doubts(view, mark, sure_loss, silent)
+        provisional = self._artefacts.doubts(view, mark, self._blotter, sure_loss, silent)
         self.state.withheld = bool(provisional) or (lagging and loss > bound)
         provisional = doubts.of_risk(view, spans_night) | provisional
         at, watch = spec.at_mark(ts), self._watch
@@ -246,15 +245,15 @@ class Marker:
         if any(each.split != UNADJUSTED.split for each in self._prices.adjustments.values()):
             start = start.holding(self._blotter.opening())
         moves = self._prices.worths - start.market.prices
-        paid = (self._prices.adjustments.get(name, UNADJUSTED) for name in start.spec.members)
-        cash = np.array([each.worth(0.0) for each in paid])
+        cash = np.zeros(moves.size)
+        for symbol, each in self._prices.adjustments.items():
+            cash[self._close.snapshot.places[symbol]] = each.worth(0.0)
         return start.by_symbol(position_gains(start, moves, cash, now))
 
     def _used(self, view: BookView) -> list[str]:
         """The members whose prices the book's figures rest on."""
-        lines = (*view.valuation.lines, *self._close.valuation.lines)
-        places = {factor for line in lines if line.quantity for factor in line.factors}
-        return [view.spec.members[place] for place in sorted(places)]
+        members, places = view.spec.members, view.valuation.factors | self._close.valuation.factors
+        return [members[place] for place in sorted(places)]
 
     def _uncovered(self, view: BookView) -> dict[str, Flag]:
         valuation = view.valuation
@@ -269,19 +268,6 @@ class Marker:
         }
         return {symbol: flag for symbol, flag in flags.items() if symbol not in fresh}
 
-    def _hedged_in_silence(self, ts: float, loss: float, silent: set[str]) -> float:
-        """The share of the loss that silent hedges may yet make good: their share of the VaR.
-
-        So one leg's opening gap, seen a moment before the other's, is no breach. A loss beyond the
-        VaR of the members that trade is not given that benefit.
-        """
-        close = self._close.judging(ts)
-        if not silent or loss <= 0:
-            return 0.0
-        trading = np.array([name not in silent for name in close.spec.members], dtype=np.float64)
-        var = close.risk_in(close.market.stretched(trading)).total.item(0, close.spec.level)
-        return max(1 - (close.var or 0.0) / var, 0.0) if loss <= var else 0.0
-
     def _breach(self, ts: float, loss: float, jumps: dict[str, str], gains: Amounts) -> list[Alert]:
         """A book that had no risk at the close has no forecast to be held to."""
         close, spec = self._close.judging(ts), self._close.spec
@@ -293,50 +279,6 @@ class Marker:
         breach = BookBreach(spec.levels[passed], var[passed], loss)
         lost = {symbol: what for symbol, what in jumps.items() if gains.get(symbol, -1) < 0}
         return self._watch.breach(spec.at_mark(ts), breach, es[spec.level], lost, gains)
-
-    def _doubts(
-        self, view: BookView, mark: BookMark, sure_loss: float, silent: set[str]
-    ) -> doubts.Doubts:
-        """The limits that are passed only by what may be an artefact."""
-        resized = {key for key, each in self.state.dealings.items() if self._is_resized(each)}
-        sure = self._without_doubts(view, mark.might_be, resized)
-        return {
-            measure: doubts.of_silence(silent)
-            if measure == "loss"
-            else doubts.of_jumps(mark.might_be, {symbol for _, symbol in resized})
-            for measure in unconfirmed(mark.limits, sure, sure_loss)
-        }
-
-    def _without_doubts(
-        self, view: BookView, jumped: Collection[str], resized: set[Key]
-    ) -> BookView:
-        """With each price that has just jumped, and each resized position, as at the close."""
-        close = self._close
-        if resized:
-            opening = self._blotter.opening()
-            view = view.holding(
-                [each for each in view.positions if (each.book, each.symbol) not in resized]
-                + [each for each in opening if (each.book, each.symbol) in resized]
-            )
-        if not jumped:
-            return view
-        bars = {name: (close if name in jumped else view).bars[name] for name in view.bars}
-        scales = np.where([name in jumped for name in bars], 1.0, self._prices.scales)
-        return replace(view, bars=bars, scales=scales)
-
-    def _is_resized(self, dealings: Dealings) -> bool:
-        """Whether a quantity has jumped ahead of the bar's first price, as it does for a split."""
-        change, position = dealings.change, dealings.position
-        base = self._close.bars.get(change.symbol)
-        if base is None or change.symbol in self.state.prices or change.price is not None:
-            return False
-        now = (position.quantity or 0.0) * position.multiplier
-        before = now - dealings.units
-        return (
-            now * before > 0
-            and is_jump(math.log(now / before))
-            and change.ts > self._close.spec.clocks[change.symbol].split_time(base.ts)
-        )
 
 
 def _total(gains: Amounts) -> float:
