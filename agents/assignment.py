@@ -70,7 +70,6 @@ class PartitionAssignment:
 
     async def handle(self, batch: Batch) -> None:
         if self.runner.partition_state.loaded and not self._ending.is_set():
-            # A slow stage works on a thread, where it is in no one's way.
             turn = contextlib.nullcontext if self.runner.stage.slow else self._clients.turns.live
             with turn(), contextlib.suppress(Fenced):  # The next sweep sees it too.
                 await self.runner.handle(batch, self._ending)
@@ -169,4 +168,5 @@ class PartitionAssignment:
 
     async def _pause(self, seconds: float) -> None:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._ending.wait(), seconds)
+            async with asyncio.timeout(seconds):
+                await self._ending.wait()

@@ -38,6 +38,7 @@ from tailwatch.monitor.engine.instrument.warmup import History
 from tailwatch.monitor.errors import TailwatchError
 from tailwatch.monitor.outputs.server import serve
 from tailwatch.monitor.outputs.worker_state import WorkerState
+from tailwatch.monitor.stats.portfolio.risk import compile_risk
 
 log = logging.getLogger(__name__)
 
@@ -124,6 +125,8 @@ class Worker:
     async def _connect(self, url: str) -> None:
         """Start everything, then keep the leases fresh, so that no tick has to wait for one."""
         await asyncio.to_thread(compile_kernels, self._settings)
+        if self._settings.books:
+            await asyncio.to_thread(compile_risk)
         # Ticks make many objects and no cycles, and the libraries need not be walked again.
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)

@@ -11,6 +11,7 @@ import json
 import math
 import tempfile
 import time
+from array import array
 from pathlib import Path
 
 import msgspec
@@ -25,7 +26,8 @@ from tailwatch.agents.stages.instruments import InstrumentsPiece
 from tailwatch.agents.stages.members import partition_of
 from tailwatch.monitor.config.section import DAY
 from tailwatch.monitor.engine.engine import Engine
-from tailwatch.monitor.engine.portfolio.engine import PortfolioEngine
+from tailwatch.monitor.engine.portfolio.engine import PortfolioEngine, routes
+from tailwatch.monitor.engine.portfolio.member_feed import FeedState, Residuals
 from tailwatch.monitor.events import iso
 from tests.support.cluster import Cluster, start_broker
 from tests.support.simulate import garch_prices
@@ -56,14 +58,17 @@ def warm(cluster: Cluster, random: np.random.Generator, days_ago: int = 0) -> No
         engine.tick("S", end - 1, price)
     last, state = engine.flush()[-1], engine.snapshot()["S"]
     symbols = [*(f"S{n}" for n in range(SYMBOLS)), *(f"P{n}" for n in range(BOOKS))]
+    shocks = random.standard_t(5, (len(symbols) + 1, BARS)) / math.sqrt(10 / 3)
+    residuals = dict(zip(symbols, shocks[1:] + shocks[0], strict=True))
     pieces: dict[int, list] = {}
+    books = routes(settings)
     for symbol in symbols:
-        piece = InstrumentsPiece({symbol: state}, {})
+        past = Residuals(array("d", ends), array("f", residuals[symbol]))
+        feed = FeedState(listed=books.get(symbol, []), residuals={"1d": past})
+        piece = InstrumentsPiece({symbol: state}, {}, {symbol: feed})
         pieces.setdefault(topics.partition("ticks", symbol.encode()), []).append(piece)
     write_snapshots(cluster, "instruments", "ticks", pieces)
 
-    shocks = random.standard_t(5, (len(symbols) + 1, BARS)) / math.sqrt(10 / 3)
-    residuals = dict(zip(symbols, shocks[1:] + shocks[0], strict=True))
     portfolios = PortfolioEngine(settings)
     for book in portfolios.books.values():
         history = book.residuals.state

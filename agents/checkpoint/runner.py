@@ -23,7 +23,7 @@ from tailwatch.agents.checkpoint.state_format import TimerEvent
 from tailwatch.agents.checkpoint.state_log import StateLog
 from tailwatch.agents.kafka.adapter.batches import RECORDS_A_STEP, Batch, Partition, Record
 from tailwatch.agents.kafka.outbox import Message
-from tailwatch.agents.stages.stage import Context, Output, Stage
+from tailwatch.agents.stages.stage import LONG_STEP, Context, Output, Stage
 from tailwatch.monitor.events import Alert, Event
 from tailwatch.monitor.outputs.live.recent import RecentEvents
 from tailwatch.monitor.outputs.worker_state import PartitionState
@@ -287,9 +287,10 @@ class Runner:
 
     async def _run(self, steps: Iterator[Output]) -> None:
         torn, self._torn, listed = self._torn, True, self.symbol_list
+        output = None
         while True:
-            now = time.monotonic()
-            output = await self._step_aside(steps) if self.stage.slow else next(steps, None)
+            now, aside = time.monotonic(), output is LONG_STEP
+            output = await self._step_aside(steps) if aside else next(steps, None)
             if len(listed.symbols) > listed.confirmed:
                 # They may belong elsewhere, and then nothing of this step must get out.
                 await self._clients.confirm_partitions()
@@ -302,12 +303,17 @@ class Runner:
             self._emit(output)
             started, now = now, time.monotonic()
             self.progress_at = now
-            if now - started > _SLOW_STEP and not self.stage.slow:
+            if now - started > _SLOW_STEP and not aside:
                 self._clients.extend_watchdog(now - started)
             if output or now - self._paused_at > _LONGEST_TURN:
-                self._paused_at = now
-                await asyncio.sleep(0)
-                await self._clients.outbox.room()
+                await self._give_way()
+
+    async def _give_way(self) -> None:
+        await asyncio.sleep(0)
+        if self.stage.slow:
+            await self._clients.turns.after_live()
+        await self._clients.outbox.room()
+        self._paused_at = time.monotonic()
 
     async def _step_aside(self, steps: Iterator[Output]) -> Output | None:
         step = asyncio.create_task(asyncio.to_thread(next, steps, None))

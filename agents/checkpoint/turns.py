@@ -29,8 +29,11 @@ class Turns:
     @asynccontextmanager
     async def deferred(self) -> AsyncIterator[None]:
         async with self._one_at_a_time:
-            if self._batches:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_LONGEST_WAIT):
-                        await self._idle.wait()
+            await self.after_live()
             yield
+
+    async def after_live(self) -> None:
+        if self._batches:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LONGEST_WAIT):
+                    await self._idle.wait()

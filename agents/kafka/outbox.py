@@ -9,6 +9,7 @@ from tailwatch.agents.kafka.topics import Topics
 from tailwatch.monitor.events import Event
 
 _MOST_WAITING = 50_000
+_LONGEST_LINGER = 0.25
 
 # The role of the topic that each type of event goes to, and the fields that may key it.
 _ROUTES = {
@@ -23,12 +24,16 @@ _ROUTES = {
 
 
 class Message(NamedTuple):
-    """A message for a chosen partition of an internal topic."""
+    """A message for a chosen partition of an internal topic.
+
+    One that `lingers` is of no use before the next that does not, and travels with that one.
+    """
 
     role: str
     partition: int
     value: bytes
     key: bytes | None = None
+    lingers: bool = False
 
 
 class WriteFailed(Exception):
@@ -36,9 +41,13 @@ class WriteFailed(Exception):
 
 
 class _Lane:
-    def __init__(self) -> None:
-        self.waiting: deque[tuple[bytes | None, bytes]] = deque()
-        self.queued = self.acknowledged = 0
+    def __init__(self, topic: str, partition: int) -> None:
+        self.topic, self.partition = topic, partition
+        # Each with the time, in milliseconds, at which it was handed in.
+        self.waiting: deque[tuple[int, bytes | None, bytes]] = deque()
+        # Counts of messages. Those that are queued and not `due` linger.
+        self.queued = self.due = self.acknowledged = 0
+        self.alarm: asyncio.TimerHandle | None = None
         self.sender: asyncio.Task[None] | None = None
         self.moved_at = 0.0
 
@@ -62,10 +71,14 @@ class Outbox:
 
     def send(self, role: str, key: str, value: bytes) -> None:
         encoded = key.encode()
-        self._add(role, self._topics.partition(role, encoded), encoded, value)
+        self._flush(self._add(role, self._topics.partition(role, encoded), encoded, value))
 
     def forward(self, message: Message) -> None:
-        self._add(message.role, message.partition, message.key, message.value)
+        lane = self._add(message.role, message.partition, message.key, message.value)
+        if not message.lingers:
+            self._flush(lane)
+        elif lane.alarm is None:
+            lane.alarm = asyncio.get_running_loop().call_later(_LONGEST_LINGER, self._flush, lane)
 
     async def room(self) -> None:
         """Wait while Kafka is far behind, so that memory stays bounded."""
@@ -74,6 +87,8 @@ class Outbox:
 
     async def acknowledged(self) -> None:
         """Wait until Kafka has everything that was handed in before this call."""
+        for lane in self._lanes.values():
+            self._flush(lane)
         for lane, count in [(lane, lane.queued) for lane in self._lanes.values()]:
             while lane.acknowledged < count:
                 await self._next_acknowledgement()
@@ -90,27 +105,34 @@ class Outbox:
         self._progress.clear()
         await self._progress.wait()
 
-    def _add(self, role: str, partition: int, key: bytes | None, value: bytes) -> None:
-        lane = self._lanes.get((role, partition)) or self._lanes.setdefault(
-            (role, partition), _Lane()
-        )
-        lane.waiting.append((key, value))
+    def _add(self, role: str, partition: int, key: bytes | None, value: bytes) -> _Lane:
+        lane = self._lanes.get((role, partition))
+        if lane is None:
+            lane = self._lanes[role, partition] = _Lane(self._topics.name(role), partition)
+        lane.waiting.append((int(time.time() * 1000), key, value))
         lane.queued += 1
         self._waiting += 1
-        if lane.sender is None:
-            lane.moved_at = time.monotonic()
-            lane.sender = asyncio.create_task(self._send(self._topics.name(role), partition, lane))
+        return lane
 
-    async def _send(self, topic: str, partition: int, lane: _Lane) -> None:
+    def _flush(self, lane: _Lane) -> None:
+        if lane.alarm:
+            lane.alarm.cancel()
+        lane.due, lane.alarm = lane.queued, None
+        if lane.sender is None and lane.waiting:
+            lane.moved_at = time.monotonic()
+            lane.sender = asyncio.create_task(self._send(lane))
+
+    async def _send(self, lane: _Lane) -> None:
+        topic = lane.topic
         try:
-            while lane.waiting:
-                batch, now = self._producer.create_batch(), int(time.time() * 1000)
+            while lane.acknowledged < lane.due:
+                batch = self._producer.create_batch()
                 while lane.waiting:
-                    key, value = lane.waiting[0]
-                    if batch.append(timestamp=now, key=key, value=value) is None:
+                    timestamp, key, value = lane.waiting[0]
+                    if batch.append(timestamp=timestamp, key=key, value=value) is None:
                         break
                     lane.waiting.popleft()
-                await (await self._producer.send_batch(batch, topic, partition=partition))
+                await (await self._producer.send_batch(batch, topic, partition=lane.partition))
                 lane.acknowledged += batch.record_count()
                 self._waiting -= batch.record_count()
                 lane.moved_at = time.monotonic()

@@ -10,7 +10,7 @@ from tailwatch.agents.kafka.adapter.batches import Record
 from tailwatch.agents.kafka.outbox import Message
 from tailwatch.agents.stages import members
 from tailwatch.agents.stages.requests import request
-from tailwatch.agents.stages.stage import Context, Output, Stage
+from tailwatch.agents.stages.stage import LONG_STEP, Context, Output, Stage
 from tailwatch.monitor.engine.contract_quotes import modelled_from
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange
 from tailwatch.monitor.engine.portfolio.engine import PortfolioEngine, PortfolioState, holders
@@ -65,14 +65,21 @@ class Books(Stage):
 
     def handle(self, records: Sequence[Record]) -> Iterator[Output]:
         """A step ends as soon as it has events, so that an alert waits for no later record."""
-        events: list[Event] = []
-        for count, record in enumerate(records, 1):
-            events += self._handle(record)
-            if events or count % _RECORDS_A_STEP == 0 or count == len(records):
+        aside, taken = False, 0
+        for record in records:
+            message = _decoded(record)
+            if (is_long := self._may_close(message)) != aside or taken == _RECORDS_A_STEP:
+                aside, taken = is_long, 0
+                yield LONG_STEP if aside else ()
+            taken += 1
+            for events in filter(None, self._handle(message, record)):
+                aside, taken = False, 0
                 yield [*events, *self._requests()]
-                events = []
             while len(self._fits) > _MOST_FITS * len(self._own):
+                aside, taken = False, 0
+                yield LONG_STEP
                 yield self._oldest_fit()
+        yield self._requests()
 
     def has_deferred(self) -> bool:
         return any(future.done() for future in self.owed()[:1])
@@ -106,6 +113,7 @@ class Books(Stage):
 
     def apply(self, clock: Any) -> Iterator[Output]:
         for aggregator, ts in clock:
+            yield LONG_STEP
             yield self._portfolios.expire(aggregator, ts)
 
     def pieces(self) -> Iterator[State]:
@@ -145,37 +153,41 @@ class Books(Stage):
         requests, self._portfolios.requests = self._portfolios.requests, []
         return [request(*each) for each in requests]
 
-    def _handle(self, record: Record) -> list[Event]:
-        try:
-            message = members.decode(record.value or b"")
-        except (ValueError, RecursionError) as error:
-            refusal = Refusal("malformed", f"only Tailwatch may write to this topic: {error}")
-            return [self.refused(record, 0, refusal, alone=True)]
+    def _may_close(self, message: members.AnyMessage | Refusal) -> bool:
+        """Marks are short and many. Closes can be neither, so they run beside the event loop."""
+        if isinstance(message, members.Watermarks | members.Watermark):
+            return self._portfolios.holds_warm_up
+        return isinstance(message, members.BarMessage | members.HistoryMessage)
+
+    def _handle(
+        self, message: members.AnyMessage | Refusal, record: Record
+    ) -> Iterator[list[Event]]:
         match message:
             case members.QuotesMessage():
-                for quote in message.quotes:
-                    self._portfolios.quote(quote, record.timestamp / 1000, message.delay)
-                return []
+                self._portfolios.quotes(message.quotes, record.timestamp / 1000, message.delay)
+            case members.PositionMessage():
+                yield self._position(message)
+            case members.Watermarks():
+                yield from self._catch_up(message.passed)
             case members.BarMessage():
-                return self._portfolios.bar(message.forecast, message.past)
+                yield self._portfolios.bar(message.forecast, message.past)
             case members.HistoryMessage():
-                return self._portfolios.history(message.aggregator, message.history)
+                yield self._portfolios.history(message.aggregator, message.history)
             case members.Watermark():
                 number, time = message.partition, message.time
-                return self._catch_up([(("ticks", number), time), (("bars", number), time)])
-            case members.Watermarks():
-                return self._catch_up(message.passed)
-        return self._position(message)
+                yield from self._catch_up([(("ticks", number), time), (("bars", number), time)])
+            case Refusal():
+                yield [self.refused(record, 0, message, alone=True)]
 
-    def _catch_up(self, watermarks: list[tuple[members.Source, float]]) -> list[Event]:
+    def _catch_up(self, watermarks: list[tuple[members.Source, float]]) -> Iterator[list[Event]]:
         """Watermarks are stored in this topic, so the marks that they release need no timer."""
         before = self._marks_watermark()
         for source, time in watermarks:
             # A worker goes on repeating those of a partition that it has lost.
             if time > self._watermarks.get(source, math.inf):
                 self._watermarks[source] = time
-        passed = self._marks_watermark()
-        return self._portfolios.catch_up(passed) if passed > before else []
+        if (passed := self._marks_watermark()) > before:
+            yield from self._portfolios.steps_to(passed)
 
     def _marks_watermark(self) -> float:
         return min(time for (kind, _), time in self._watermarks.items() if kind != "bars")
@@ -196,3 +208,10 @@ class Books(Stage):
         self._stated[key] = change if change.ts >= before.ts else before
         if len(self._stated) > _MOST_STATED:
             del self._stated[next(iter(self._stated))]
+
+
+def _decoded(record: Record) -> members.AnyMessage | Refusal:
+    try:
+        return members.decode(record.value or b"")
+    except (ValueError, RecursionError) as error:
+        return Refusal("malformed", f"only Tailwatch may write to this topic: {error}")

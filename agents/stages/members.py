@@ -1,7 +1,7 @@
 """The internal topic that brings each group and book its members' bars, prices and positions."""
 
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Callable, Iterable
+from typing import ClassVar, Literal
 
 import msgspec
 from msgspec import Struct
@@ -22,10 +22,12 @@ class _Message(Struct, kw_only=True, tag_field="kind"):
     """Version 2 added the kinds and fields that marks need. Version 1 reads as it is."""
 
     version: int = 2
+    # Whether only marks need it, which wait for the next watermark in any case.
+    lingers: ClassVar[bool] = False
 
     def to(self, partitions: Iterable[int]) -> list[Message]:
         value = msgspec.json.encode(self)
-        return [Message("members", partition, value) for partition in partitions]
+        return [Message("members", each, value, lingers=self.lingers) for each in partitions]
 
 
 class BarMessage(_Message, kw_only=True, tag="bar"):
@@ -38,6 +40,7 @@ class QuotesMessage(_Message, kw_only=True, tag="quotes"):
 
     quotes: list[Quote]
     delay: float | None = None
+    lingers = True
 
 
 class HistoryMessage(_Message, kw_only=True, tag="history"):
@@ -53,6 +56,7 @@ class PositionMessage(_Message, kw_only=True, tag="position"):
 
     change: PositionChange
     source: tuple[int, int] | None
+    lingers = True
 
 
 class Watermark(_Message, kw_only=True, tag="reached"):
@@ -68,9 +72,8 @@ class Watermarks(_Message, kw_only=True, tag="watermarks"):
     passed: list[tuple[Source, float]]
 
 
-decode = msgspec.json.Decoder(
-    BarMessage | QuotesMessage | HistoryMessage | PositionMessage | Watermark | Watermarks
-).decode
+AnyMessage = BarMessage | QuotesMessage | HistoryMessage | PositionMessage | Watermark | Watermarks
+decode: Callable[[bytes], AnyMessage] = msgspec.json.Decoder(AnyMessage).decode
 
 
 def partition_of(aggregator: str, topics: Topics) -> int:

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from tailwatch.agents.kafka.adapter.batches import Record
+from tailwatch.agents.kafka.outbox import Message
 from tailwatch.agents.stages.members import PositionMessage, book_partitions
 from tailwatch.agents.stages.stage import Context, Output, Stage
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange, decode_position
 from tailwatch.monitor.engine.portfolio.engine import holders
+from tailwatch.monitor.events import Event
 from tailwatch.monitor.market.feeds.positions import as_json
 from tailwatch.monitor.market.feeds.values import Unusable, shown
 from tailwatch.monitor.market.ticks import Refusal
@@ -23,16 +25,18 @@ class Positions(Stage):
         return self.context.watermarks.report(now, ("positions", self.partition_state.partition))
 
     def handle(self, records: Sequence[Record]) -> Iterator[Output]:
+        output: list[Event | Message] = []
         for record in records:
             change = self._decode(record)
             if isinstance(change, Refusal):
-                yield [self.refused(record, 0, _with_key(change, record.key), alone=True)]
+                output.append(self.refused(record, 0, _with_key(change, record.key), alone=True))
                 continue
             message = PositionMessage(
                 change=change, source=(self.partition_state.partition, self.position(record))
             )
             books = self._holders.get(change.book, [change.book])
-            yield message.to(book_partitions(books, self.context.topics))
+            output += message.to(book_partitions(books, self.context.topics))
+        yield output
 
     def _decode(self, record: Record) -> PositionChange | Refusal:
         codec, key, value = self.context.codec, record.key, record.value

@@ -19,6 +19,8 @@ from tailwatch.monitor.outputs.worker_state import PartitionState, WorkerState
 from tailwatch.monitor.state import State
 
 Output = Sequence[Event | Message]
+# No output, but word that the next step may take so long that it must run beside the event loop.
+LONG_STEP: Output = []
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Context:
 class Stage:
     """A state machine: the same records and timer events always give the same output."""
 
-    # Whether a step may take so long that it must run beside the event loop.
+    # Whether it has long steps, which no other stage must be made to wait for.
     slow: ClassVar[bool] = False
     # The most records that `handle` is given at once, while they prove quick.
     most_records: ClassVar[int] = RECORDS_A_STEP

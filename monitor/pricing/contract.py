@@ -69,6 +69,10 @@ class Snapshot:
     def earned(self, symbol: str) -> float:
         return self.fitted.earned.get(symbol, 0.0)
 
+    def moved(self, market: Market, now: float, fitted: Fitted) -> "Snapshot":
+        """The same members at another time."""
+        return Snapshot(market, self.places, now, self.bar, fitted, self.seasoned, self.damped)
+
     def or_before(self, ts: float, earlier: "Snapshot") -> "Snapshot":
         """Whichever has the last prices up to `ts`: the earlier, if this bar began after it."""
         return self if self.now - self.bar < ts else earlier

@@ -73,6 +73,8 @@ class PortfolioEngine:
         self._wanted: dict[tuple[str, str], list[str]] = {}
         # Likewise the books that take a contract's quotes.
         self._quoted: dict[tuple[str, str], set[str]] = {}
+        # The answers of `_books_of`, until either kind of reader changes.
+        self._quoted_to: dict[tuple[str, str], list[Book]] = {}
         for name in sorted(set(self._specs if names is None else names)):
             self._open(self._specs[name], (state or {}).get(name))
         for book in self.books.values():
@@ -119,12 +121,18 @@ class PortfolioEngine:
         return book.adopt(history) if is_member and isinstance(book, Book) else []
 
     def quote(self, quote: Quote, wall: float | None = None, delay: float | None = None) -> None:
+        self.quotes([quote], wall, delay)
+
+    def quotes(
+        self, quotes: Iterable[Quote], wall: float | None = None, delay: float | None = None
+    ) -> None:
         """Nothing is marked until `reach` or `catch_up`.
 
-        `wall` is when it was sent on, and `delay` how late the feed had been with it.
+        `wall` is when they were sent on, and `delay` how late the feed had been with them.
         """
-        for book in self._books_of(quote):
-            book.intraday.quote(quote, wall, delay)
+        for quote in quotes:
+            for book in self._books_of(quote):
+                book.intraday.quote(quote, wall, delay)
 
     def position(self, change: PositionChange) -> list[Event]:
         """A change counts from its own time, in its book and in all that hold that one."""
@@ -154,7 +162,17 @@ class PortfolioEngine:
 
     def catch_up(self, passed: float) -> list[Event]:
         """The marks that are due, now that all that arrived before the wall time `passed` is in."""
-        return [event for book in self.books.values() for event in book.catch_up(passed)]
+        return [event for step in self.steps_to(passed) for event in step]
+
+    def steps_to(self, passed: float) -> Iterator[list[Event]]:
+        """`catch_up`, a mark at a time. Any warm-ups that it ends are all in the first step."""
+        yield [event for book in self.books.values() for event in book.end_warm_up()]
+        for book in self.books.values():
+            yield from book.intraday.steps_to(passed)
+
+    @property
+    def holds_warm_up(self) -> bool:
+        return any(book.alignment.holds_warm_up for book in self.books.values())
 
     def waiting(self) -> dict[str, float]:
         """The oldest bar time that each aggregator holds back."""
@@ -187,13 +205,16 @@ class PortfolioEngine:
 
     def _books_of(self, quote: Quote) -> list[Book]:
         key = quote.symbol, quote.bar
-        names = self._readers.get(key, [])
-        if key in self._quoted:
-            names = sorted(self._quoted[key].union(names))
-        return [book for name in names if isinstance(book := self._aggregators[name], Book)]
+        if known := self._quoted_to.get(key):
+            return known
+        names = sorted({*self._quoted.get(key, ()), *self._readers.get(key, ())})
+        if books := [book for name in names if isinstance(book := self._aggregators[name], Book)]:
+            self._quoted_to[key] = books
+        return books
 
     def _open(self, spec: Spec, state: BookState | GroupState | None) -> None:
         settings, name = self._settings, spec.aggregator
+        self._quoted_to.clear()
         if spec.kind == "group":
             assert not isinstance(state, BookState)
             group = Group(spec, settings.groups[spec.name], state)
@@ -222,6 +243,7 @@ class PortfolioEngine:
             is_live = each.expiry > book.view.ts
             if is_live and spec.aggregator not in readers:
                 readers.add(spec.aggregator)
+                self._quoted_to.clear()
                 book.state.quoted.append(each.symbol)
                 self.requests.append((each.symbol, spec.aggregator))
         for factor in (

@@ -11,7 +11,7 @@ from tailwatch.monitor.stats.portfolio.calibration import calibrated
 from tailwatch.monitor.stats.portfolio.coupling import coupling
 from tailwatch.monitor.stats.portfolio.overlap import cautious_correlations, contributions
 from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
-from tailwatch.monitor.stats.portfolio.scenarios import lone_moves
+from tailwatch.monitor.stats.portfolio.scenarios import Scenarios, lone_moves
 from tailwatch.monitor.stats.portfolio.tails import (
     FEWEST_IN_TAIL,
     risk_of_worst,
@@ -104,6 +104,15 @@ def portfolio_risk(
     if shared := shares.sum():
         shares *= total[1, level] / shared
     return PortfolioRisk(total, own, shares, alone, bool(together.any()))
+
+
+def compile_risk() -> None:
+    """So that no mark waits for the compiler."""
+    ones, levels = np.ones(1), np.array([0.99])
+    market = Market(ones, ones, ones, ones < 0, np.ones((1, 2, 2, 1)))
+    moves = Scenarios(np.ones((1, 2 * FEWEST_IN_TAIL))).moves(market, ones > 0)
+    coupling(moves[0], moves, ones)
+    tail_risk(moves, levels)
 
 
 def _diversified(book: Floats, legs: Floats, confidences: Floats, shrinkage: float) -> Floats:

@@ -54,13 +54,14 @@ class Market:
         losses = -exposures[:, None] * self.moves(adverse.reshape(len(exposures), -1))
         return np.reshape(losses, adverse.shape)
 
-    def stretched(self, factors: Floats) -> "Market":
-        """The same forecasts for a longer bar; a factor of 0 holds a member still."""
-        return replace(
-            self,
-            means=self.means * factors,
-            volatilities=self.volatilities * factors,
-            risk=self.risk * factors[:, None, None, None],
+    def stretched(self, factors: Floats, prices: Floats | None = None) -> "Market":
+        """The same forecasts for a longer bar, from any `prices`. A factor of 0 holds one still."""
+        return Market(
+            self.prices if prices is None else prices,
+            self.means * factors,
+            self.volatilities * factors,
+            self.absolute,
+            self.risk * factors[:, None, None, None],
         )
 
 

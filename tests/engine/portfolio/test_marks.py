@@ -178,7 +178,7 @@ def test_a_trade_that_is_marked_before_the_close_that_it_follows_is_counted_once
     run.feed([("A", hour(9), 101.0)])
     run.position(trade("A", hour(24.01), 20, price=100.0))
     book.intraday.quote(last_quote(run), wall=0.0)
-    (_, early) = marks(book.intraday.catch_up(16 * 3600))
+    (_, early) = marks(event for step in book.intraday.steps_to(16 * 3600) for event in step)
     events = play(run, ("A", hour(25), 103.0))
     first, second = book_forecasts(events)
     assert (early.since, early.pnl) == (moment(TODAY), 20)

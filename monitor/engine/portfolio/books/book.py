@@ -161,15 +161,14 @@ class Book(Aggregator):
         """A book is blind until its warm-up is in, and a late member's still counts."""
         return min(self.spec.wait, _WARM_UP_WAIT if self.alignment.holds_warm_up else math.inf)
 
-    def catch_up(self, passed: float) -> list[Event]:
+    def end_warm_up(self) -> list[Event]:
         """A warm-up does not wait for a member that missed its last day, and now trades."""
-        events: list[Event] = []
-        if self.alignment.holds_warm_up:
-            for symbol, quote in self.state.intraday.tape.newest.items():
-                if symbol in self.spec.clocks:
-                    self.alignment.trades_on(symbol, quote.end)
-            events = self.release()
-        return events + self.intraday.catch_up(passed)
+        if not self.alignment.holds_warm_up:
+            return []
+        for symbol, quote in self.state.intraday.tape.newest.items():
+            if symbol in self.spec.clocks:
+                self.alignment.trades_on(symbol, quote.end)
+        return self.release()
 
     def adopt(self, history: MemberHistory) -> list[Event]:
         """Take the past of a member that has just joined. Its newer bars may have come first."""

@@ -76,8 +76,8 @@ LIMITS: dict[Measure, Limit] = {
     "var": Limit("VaR", lambda view, _: view.es_parts, lambda view: view.var),
     "es": Limit("ES", lambda view, _: view.es_parts, lambda view: view.es),
     "loss": Limit("loss since the close", lambda _, gains: {s: -x for s, x in gains.items()}),
-    "gross": Limit("gross exposure", _gross),
-    "net": Limit("net exposure", _net),
+    "gross": Limit("gross exposure", _gross, lambda view: view.gross),
+    "net": Limit("net exposure", _net, lambda view: abs(view.value)),
     "concentration": Limit("largest position", _largest),
     "scenario": Limit("worst scenario loss", _scenario_parts, _scenario_loss, _scenario_remark),
 }

@@ -69,14 +69,17 @@ class LiveFits:
         return not is_member and bool(self._contracts.contract(symbol).quoted)
 
     def snapshot(self) -> Snapshot:
-        close, prices = self._close, self._prices
-        now = replace(close.snapshot, market=prices.market(), now=max(close.ts, self.state.now))
-        fitted, adjustments = close.fitted, prices.adjustments.items()
+        close, adjustments = self._close, self._prices.adjustments.items()
+        opened, market = close.snapshot, self._prices.market()
+        ts, fitted = max(close.ts, self.state.now), close.fitted
         if adjustments:
+            now = opened.moved(market, ts, fitted)
             earned = {s: each.worth(now.price(s)) - now.price(s) for s, each in adjustments}
             fitted = carried(close, now, {s: each.split for s, each in adjustments}, earned)
-        fits = {**fitted.fits, **self._fits}
-        return replace(now, fitted=replace(fitted, fits=fits, opened=close.snapshot, until=now.now))
+        fitted = Fitted(
+            {**fitted.fits, **self._fits}, fitted.deliverables, fitted.earned, opened, ts
+        )
+        return opened.moved(market, ts, fitted)
 
     def take(self, quotes: list[Quote]) -> list[str]:
         """Fit quotes of one moment, and refit any that came early. Returns those that moved."""

@@ -1,6 +1,8 @@
 """When a book's marks are made, among its closes."""
 
 import math
+from collections.abc import Iterator
+from itertools import chain
 
 from msgspec import field
 
@@ -70,12 +72,9 @@ class Intraday:
 
     def reach(self, ts: float) -> list[Event]:
         """With no wall clock: the input has come to `ts`. Marks after a close wait for it."""
-        events = self._mark_before(min(ts, self.tape.next_close))
-        while len(self.state.tape.quotes) > self._settings.max_held:
-            events += self._mark(self.tape.next_mark)
-        return events
+        return [*chain(*self._marks_before(min(ts, self.tape.next_close)), *self._overflow())]
 
-    def catch_up(self, passed: float) -> list[Event]:
+    def steps_to(self, passed: float) -> Iterator[list[Event]]:
         """All that arrived before the wall time `passed` is here. No close holds a mark up."""
         clock, is_live = self._clock, self.state.live
         if is_live:
@@ -86,18 +85,16 @@ class Intraday:
         # Only what is of the last hour moves the clock on: anything older may be history too.
         if self.tape.holds_any(max(until, now - LONGEST_DELAY), now):
             clock.note(until := now, passed)
-        return self._mark_before(until) + self.reach(-math.inf)
+        yield from self._marks_before(until)
+        yield from self._overflow()
 
     def advance(self, ts: float) -> list[Event]:
         """Nothing more will come up to `ts`: make the marks that far, whatever close is due."""
-        return self._mark_before(ts + self._settings.mark_every)
+        return [*chain(*self._marks_before(ts + self._settings.mark_every))]
 
     def before_close(self, as_of: float) -> list[Event]:
         """The marks up to a close, which takes in whatever is left."""
-        events: list[Event] = []
-        tape, state = self.tape, self.state
-        while state.live and (ts := tape.next_mark) < as_of:
-            events += self._mark(ts)
+        tape, state, events = self.tape, self.state, [*chain(*self._marks_before(as_of))]
         on_time = state.live and tape.next_mark == as_of
         items = tape.take(as_of, close=True)
         self.marker.reach(as_of)
@@ -124,11 +121,13 @@ class Intraday:
             close, self._ledgers, self._watch, self._jumps, self._stakes, state.marker, carried
         )
 
-    def _mark_before(self, until: float) -> list[Event]:
-        events: list[Event] = []
+    def _marks_before(self, until: float) -> Iterator[list[Event]]:
         while self.state.live and (ts := self.tape.next_mark) < until:
-            events += self._mark(ts)
-        return events
+            yield self._mark(ts)
+
+    def _overflow(self) -> Iterator[list[Event]]:
+        while len(self.state.tape.quotes) > self._settings.max_held:
+            yield self._mark(self.tape.next_mark)
 
     def _mark(self, ts: float) -> list[Event]:
         items, next_close = self.tape.take(ts), self.tape.next_close

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +84,7 @@ class LivePrices:
         close, prices, scales = self._close.market, self._prices.copy(), self._scales.copy()
         for place, _, _ in map(self._members.__getitem__, unmoved):
             prices[place], scales[place] = close.prices[place], 1.0
-        return replace(close, prices=prices).stretched(scales)
+        return close.stretched(scales, prices)
 
     def _note_late(self, symbol: str, closed: float) -> bool:
         told = (late_event(each) for quote in self.state[symbol] for each in quote.late)
