@@ -10,7 +10,8 @@ from collections.abc import Callable
 from tailwatch.agents.checkpoint.clients import KafkaClients
 from tailwatch.agents.checkpoint.runner import Runner
 from tailwatch.agents.checkpoint.state_log import LEASE_SECONDS, Fenced
-from tailwatch.agents.kafka.adapter.batches import Batch, End
+from tailwatch.agents.kafka.adapter.batches import Batch
+from tailwatch.agents.kafka.adapter.ends import End
 from tailwatch.monitor.outputs.worker_state import WorkerState
 
 log = logging.getLogger(__name__)
@@ -43,8 +44,9 @@ class PartitionAssignment:
         self._swept_at = self._saved_at = time.monotonic()
         # The wall times from which all input is taken to have come, and timers may be written.
         self._complete_from = self._timers_from = 0.0
+        self._reached_at = 0.0
         self._last_end: End | None = None
-        self._goal: End | None = None  # The partition's end at a moment the clock has yet to see.
+        self._goal: End | None = None  # An end that a partition which lags is working towards.
 
     def begin(self) -> None:
         self._ending.clear()
@@ -137,27 +139,27 @@ class PartitionAssignment:
     async def _follow_the_end(self) -> None:
         """Measure the lag, and give the stage the last wall time that it has caught up with."""
         runner, streams = self.runner, self._clients.streams
-        end = streams.end(runner.partition)
-        if end is None:
+        if not (ends := streams.ends(runner.partition)):
             return
-        backlog = runner.stage.backlog()
+        end, backlog = ends[-1], runner.stage.backlog()
         runner.partition_state.lag = max(end.offset - runner.offset, 0) + backlog
         before, self._last_end = self._last_end, end
         if before is None or before == end:
             return
-        if end.seen_at - before.seen_at > OUTAGE_SECONDS:
-            self._complete_from = max(self._complete_from, end.seen_at + _AFTER_OUTAGE_SECONDS)
-        # An answer may have waited long in the socket; it is only sure to follow the one before.
-        end = end._replace(seen_at=before.seen_at)
-        if self._goal is None or runner.offset >= end.offset:
-            self._goal = end
+        if end.as_of - before.as_of > OUTAGE_SECONDS:
+            self._complete_from = max(self._complete_from, end.as_of + _AFTER_OUTAGE_SECONDS)
+        self._goal = self._goal or end
+        reached = max(
+            (x.as_of for x in (self._goal, *ends) if x.offset <= runner.offset), default=0
+        )
         if runner.offset >= self._goal.offset:
-            reached, self._goal = self._goal, end if end != self._goal else None
-            runner.progress_at = time.monotonic()
+            self._goal = end if runner.offset < end.offset else None
+        if reached > self._reached_at:
+            self._reached_at, runner.progress_at = reached, time.monotonic()
             if not backlog:  # So a warm-up that never ends shows as lag that never does.
-                runner.partition_state.caught_up_at = reached.seen_at
-            if reached.seen_at >= self._complete_from:
-                await runner.tick(reached.seen_at, timers=reached.seen_at >= self._timers_from)
+                runner.partition_state.caught_up_at = reached
+            if reached >= self._complete_from:
+                await runner.tick(reached, timers=reached >= self._timers_from)
         elif runner.offset >= end.stable:
             runner.progress_at = time.monotonic()  # An open transaction is no stall of this one's.
         elif (

@@ -97,7 +97,7 @@ class Desk:
         self.over = dict.fromkeys(self.held, False)
         self.delays: dict[str, list[float]] = {"trade": [], "tick": [], "relay": []}
         self.marks = 0
-        self.from_time = math.inf
+        self.from_time = self.until = math.inf
 
     async def run(self, seconds: float, workers: list[psutil.Process]) -> float:
         """Returns the workers' share of one core."""
@@ -115,6 +115,7 @@ class Desk:
                 for role, key, value in self._messages(step):
                     await producer.send(topic(role), json.dumps(value).encode(), key.encode())
             share = (_cpu(workers) - used) / (time.time() - self.from_time)
+            self.until = time.time()
             behind = time.time() - started - seconds - _SETTLING
             await asyncio.sleep(5)
             listening.cancel()
@@ -151,7 +152,7 @@ class Desk:
             elif event["type"] == "back":
                 self.delays["relay"].append(now - event["sent"])
             elif event["type"] == "book_mark":
-                self.marks += self.from_time <= now
+                self.marks += self.from_time <= now < self.until
             elif event.get("kind") == "book_limit" and event["book"] in self.sent:
                 kind, sent = self.sent.pop(event["book"])
                 self.delays[kind].append(now - sent)

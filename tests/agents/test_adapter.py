@@ -72,7 +72,7 @@ def test_only_seek_sets_the_position_and_a_fetch_is_one_undecoded_event(cluster)
                 events, got = await take(batches, 2000)
                 assert got == values[start:]
                 assert events < 5
-            assert streams.end(ticks).offset == streams.delivered(ticks) == 2000
+            assert streams.ends(ticks)[-1].offset == streams.delivered(ticks) == 2000
             listening = [c for c in psutil.Process().net_connections() if c.status == "LISTEN"]
             assert not [c for c in listening if c.laddr.port == 6066], "Faust's web server is off"
 

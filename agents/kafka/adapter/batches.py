@@ -70,11 +70,3 @@ class Batch:
         """The records, in short lists, once only. The first may lie before `first`."""
         records = chain.from_iterable(self.unparsed)
         return iter(lambda: list(islice(records, size())), [])
-
-
-class End(NamedTuple):
-    """A partition's high watermark, and the wall time at which the broker said so."""
-
-    offset: int
-    stable: int  # From here on, records wait for a transaction to end.
-    seen_at: float

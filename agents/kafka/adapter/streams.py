@@ -14,8 +14,9 @@ from aiokafka.structs import OffsetAndMetadata
 from faust.transport.drivers import aiokafka as driver
 from mode import CrashingSupervisor
 
-from tailwatch.agents.kafka.adapter.batches import Batch, End, Partition
+from tailwatch.agents.kafka.adapter.batches import Batch, Partition
 from tailwatch.agents.kafka.adapter.consumer import BatchConsumer, BatchScheduler
+from tailwatch.agents.kafka.adapter.ends import End, ends_of
 
 log = logging.getLogger(__name__)
 
@@ -119,11 +120,8 @@ class Streams:
         asking = consumer._thread._consumer.committed(aiokafka.TopicPartition(*partition))
         return await consumer.in_thread(asking) or 0
 
-    def end(self, partition: Partition) -> End | None:
-        state = self._app.consumer._thread.state_of(aiokafka.TopicPartition(*partition))
-        if state is None or state.timestamp is None:
-            return None
-        return End(state.highwater, state.lso, state.timestamp / 1000)
+    def ends(self, partition: Partition) -> list[End]:
+        return ends_of(self._app.consumer._thread.state_of(aiokafka.TopicPartition(*partition)))
 
     def delivered(self, partition: Partition) -> int | None:
         """Where the next batch will begin, if all earlier ones have left the agent's queue."""
