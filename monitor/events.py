@@ -24,11 +24,17 @@ def moment(ts: float) -> datetime:
     return _EPOCH + timedelta(0, ts)
 
 
-@lru_cache(maxsize=64)
+# A history gives each symbol the same days.
+@lru_cache(maxsize=4096)
+def stamp(ts: float) -> tuple[datetime, str]:
+    """The `moment` and its `iso` text."""
+    when = _EPOCH + timedelta(0, ts)
+    return when, msgspec.to_builtins(when)
+
+
 def iso(ts: float) -> str:
     """Seconds since 1970 as ISO 8601 text, for ids and messages."""
-    text: str = msgspec.to_builtins(moment(ts))
-    return text
+    return stamp(ts)[1]
 
 
 def trading_date(end: float) -> date:

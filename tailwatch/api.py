@@ -86,7 +86,10 @@ class Monitor:
             >>> [event.code for event in Monitor().tick("ACME", "2024-03-04", -1.0)]
             ['bad_price']
         """
-        return self._run.feed([_tick((symbol, ts, price, high, low))], time.time())
+        is_known = type(symbol) is str and symbol in self._run.engine.instruments
+        if not (is_known and type(ts) is type(price) is float and high is None):
+            symbol, ts, price = _tick((symbol, ts, price, high, low))
+        return self._run.tick(symbol, ts, price, time.time())
 
     def run(self, ticks: "Iterable[Row] | Prices") -> Iterator[Event]:
         """Take a history, yield its events, and close the last bars.

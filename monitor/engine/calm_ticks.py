@@ -8,6 +8,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import count, islice
+from operator import countOf, itemgetter
+from struct import Struct, pack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,13 +45,15 @@ class Backlog:
     def add(self, ticks: Columns) -> Steps:
         """Hold the ticks; or, if they are few or are finished bars, give them after a `drain`."""
         size = len(ticks.symbols)
-        if size < _FEWEST_TICKS or set(map(type, ticks.prices)) != {float}:
+        if size < _FEWEST_TICKS or countOf(map(type, ticks.prices), float) < size:
             yield from self.drain()
             arrivals = zip(*ticks, strict=True)
             yield from iter(lambda: list(islice(arrivals, _PLAIN_A_STEP)), [])
             return
-        owners = np.fromiter(map(self._numbers.__getitem__, ticks.symbols), np.int64, size)
-        times, prices, received = (np.fromiter(each, np.float64, size) for each in ticks[1:4])
+        # Packing takes half the time that numpy does to read a list.
+        numbers = itemgetter(*ticks.symbols)(self._numbers)
+        owners = np.frombuffer(pack(f"{size}q", *numbers), np.int64)
+        times, prices, received = (np.frombuffer(pack(f"{size}d", *each)) for each in ticks[1:4])
         self._parts.append((owners, times, prices, received))
         self._messages += ticks.messages
 
@@ -104,11 +108,13 @@ class _Rows:
         known = filter(None, map(self._instruments.get, symbols))
         self._most_series = max((len(each.series) for each in known), default=0)
         self.table = np.empty((len(symbols), _PATHS + _PATH_WIDTH * self._most_series))
+        self._packing = Struct(f"{self.table.shape[1]}d")
         self.read(list(range(len(symbols))))
 
     def read(self, numbers: list[int]) -> None:
         find, symbols = self._instruments.get, self._symbols
-        self.table[numbers] = [self._row(find(symbols[n])) for n in numbers]
+        rows = [self._packing.pack(*self._row(find(symbols[n]))) for n in numbers]
+        self.table[numbers] = np.frombuffer(b"".join(rows)).reshape(len(numbers), -1)
 
     def write_back(self, numbers: list[int]) -> None:
         for n, row in zip(numbers, self.table[numbers].tolist(), strict=True):
@@ -126,7 +132,7 @@ class _Rows:
     def _row(self, each: Instrument | None) -> list[float]:
         if not each or each.held or each.until == -math.inf or len(each.series) > self._most_series:
             return [0.0] * self.table.shape[1]  # No price is between its floor and its ceiling.
-        state, until = each.state, min(each.until, each.sample_at)
+        state, until = each.state, each.until if each.until < each.sample_at else each.sample_at
         row = [0.0, until, each.floor, each.ceiling, state.latest, state.price, state.received]
         row += each.low, each.high
         for series in each.series:

@@ -62,12 +62,12 @@ class Replay:
 
         A simulation may run on past `now`, so only a leap of a year beyond it is a bad clock.
         """
-        arrivals = []
-        for symbol, ts, price in ticks:
-            received = math.inf if math.isnan(self._newest) else max(now, self._newest + _YEAR)
-            if ts <= received and not ts <= self._newest:
-                self._newest = ts
-            arrivals.append((symbol, ts, price, received, None))
+        arrivals = [(symbol, ts, price, self._latest(ts, now), None) for symbol, ts, price in ticks]
+        return self._serve() + self.with_books(self.engine.consume(arrivals))
+
+    def tick(self, symbol: str, ts: float, price: float, now: float) -> list[Event]:
+        """As `feed`, for one."""
+        arrivals = ((symbol, ts, price, self._latest(ts, now), None),)
         return self._serve() + self.with_books(self.engine.consume(arrivals))
 
     def warm_up(self, advance: Callable[[float], None] = lambda share: None) -> list[Event]:
@@ -85,6 +85,14 @@ class Replay:
     def position(self, change: PositionChange) -> list[Event]:
         """Its mark is made once the prices have passed its time."""
         return self.portfolios.position(change) + self._serve()
+
+    def _latest(self, ts: float, now: float) -> float:
+        """The latest time that a tick may have. If `ts` is no later, it is noted."""
+        newest = self._newest
+        latest = math.inf if newest != newest else now if now > newest + _YEAR else newest + _YEAR
+        if ts <= latest and not ts <= newest:
+            self._newest = ts
+        return latest
 
     def _has_bars(self, symbol: str) -> bool:
         return not self.engine.contracts.contract(symbol).quoted

@@ -231,7 +231,10 @@ def screened_returns(times: Floats, prices: Floats, length: float) -> tuple[Floa
 
     The returns are one fewer than `prices`. After a bad print, they start from the last good one.
     """
-    returns = np.full(max(len(prices) - 1, 0), np.nan)
+    returns = np.fromiter(map(math.log, (prices[1:] / prices[:-1]).tolist()), float)
+    if (np.abs(returns) < JUMP).all():
+        return returns, []
+    returns[:] = np.nan
     omitted: dict[int, Omission] = {}
     screen, kept = Screen(), list[float]()
     at = before = 0  # The places of the last accepted price, and of the one before the last jump.

@@ -137,6 +137,7 @@ class ExchangeHours:
         self._length = length
         self._calendar = calendar
         self._foreseen = Bar(0.0, 0.0)
+        self._closes = -math.inf  # When the trading that it lies in ends.
 
     def enter(self, ts: float, previous: Bar | None) -> tuple[Bar, float]:
         bar = self._foreseen
@@ -155,7 +156,12 @@ class ExchangeHours:
         return bar, missed
 
     def following(self, bar: Bar) -> Bar:
-        self._foreseen = self._at(bar.end)
+        start, length = bar.end, self._length
+        slot = bar.slot + length
+        if bar is self._foreseen and start + length <= self._closes and length <= slot < DAY:
+            self._foreseen = Bar(start, start + length, bar.day, slot)
+        else:
+            self._foreseen, self._closes = self._at(start), self._calendar.stretch_at(start)[1]
         return self._foreseen
 
     next_traded = following

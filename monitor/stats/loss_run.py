@@ -1,12 +1,14 @@
 """A run of losses that is extreme as a whole, though none of its bars need be."""
 
 import math
+from operator import mul, truediv
 from typing import NamedTuple
 
 from tailwatch.monitor.state import FloatArray
 
 LONGEST_RUN = 10
 _COLUMNS = 4
+_ROUNDING = 1 - 1e-9
 
 
 class Run(NamedTuple):
@@ -20,7 +22,7 @@ class Run(NamedTuple):
 
 def note_bar(recent: FloatArray, gain: float, scale: float, long: float, short: float) -> None:
     """Keep a bar's gain, and the `long` and `short` VaR that it had in units of `scale`."""
-    recent.extend((gain, scale * scale, long, short))
+    recent.fromlist([gain, scale * scale, long, short])
     del recent[: -_COLUMNS * LONGEST_RUN]
 
 
@@ -54,3 +56,31 @@ def extreme_run(recent: FloatArray, longest: int, multiple: float) -> Run | None
         if loss > multiple * var > 0:
             return Run(side, bars, loss, var)
     return None
+
+
+class RunWatch:
+    """`note_bar` and `extreme_run`, with running bounds that spare most bars the search.
+
+    By the Cauchy-Schwarz inequality, no run is extreme while the root sum of the squared gains,
+    each over its scale, is under `multiple` times the least VaR. Old bars only loosen the bounds.
+    """
+
+    __slots__ = ("_least", "_recent", "_squares")
+
+    def __init__(self, recent: FloatArray) -> None:
+        self._recent, self._squares, self._least = recent, math.inf, 0.0
+
+    def note(self, gain: float, scale: float, long: float, short: float) -> None:
+        note_bar(self._recent, gain, scale, long, short)
+        self._squares += gain * gain / (scale * scale)
+        if long < self._least or short < self._least:
+            self._least = long if long < short else short
+
+    def find(self, longest: int, multiple: float) -> Run | None:
+        bound, recent = _ROUNDING * multiple * self._least, self._recent
+        if self._squares < bound * bound:
+            return None
+        gains, variances, longs, shorts = (recent[at::_COLUMNS] for at in range(_COLUMNS))
+        self._squares = sum(map(truediv, map(mul, gains, gains), variances))
+        self._least = min(longs + shorts, default=0.0)
+        return extreme_run(recent, longest, multiple)

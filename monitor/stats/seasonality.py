@@ -61,6 +61,8 @@ class Seasonality:
 
     def get(self, slot: int, volatility: float) -> float:
         """The factor for a bar, given an ordinary bar's volatility now (0 if that is unknown)."""
+        if 0 <= slot < DAY:
+            return self.state.factors[slot // self._bucket]
         factor = self.state.factors[self._index(slot)]
         if slot == NIGHT and volatility and self.state.level:
             return factor * math.sqrt(self.state.level * _SIGMA_OVER_MEAN / volatility)

@@ -1,5 +1,6 @@
 """The `tailwatch` command line."""
 
+import atexit
 import errno
 import gc
 import io
@@ -52,6 +53,7 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and bars make many objects and few cycles.
     gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)  # Or Python would search them all for cycles as it exits.
     _mend_streams()
     try:
         try:

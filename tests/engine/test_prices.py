@@ -231,3 +231,11 @@ def test_the_forecast_after_a_retraction_says_which_forecasts_are_withdrawn():
     assert saying.as_of.timestamp() == EVENT + 3 * DAY
     assert saying.retracted_from.timestamp() == EVENT + DAY
     assert saying.return_ == pytest.approx(math.log(PRICES[402] / PRICES[399]))
+
+
+def test_returns_with_no_jump_are_those_that_the_screen_lets_through():
+    prices = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.02, 200)))
+    times = DAY * np.arange(201.0)
+    plain, omitted = screened_returns(times[:-1], prices, DAY)
+    screened, last = screened_returns(times, np.r_[prices, 100 * prices[-1]], DAY)
+    assert (plain.tolist(), omitted, len(last)) == (screened[:-1].tolist(), [], 1)

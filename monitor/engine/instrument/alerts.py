@@ -62,13 +62,14 @@ def crossed(
     )
     if might_be:
         message += f" It is treated as real, but might be {might_be}."
-    return _alert(
-        "extreme_loss" if crossing.extreme else "breach",
-        severity,
-        symbol,
-        ts,
-        f"{bar}:{iso(end)}{retake}:{crossing.side}:{confidence}",
-        message,
+    kind = "extreme_loss" if crossing.extreme else "breach"
+    return Alert(
+        id=f"{kind}:{symbol}:{bar}:{iso(end)}{retake}:{crossing.side}:{confidence}",
+        kind=kind,
+        severity=severity,
+        symbol=symbol,
+        ts=moment(ts),
+        message=message,
         bar=bar,
         side=crossing.side,
         confidence=confidence,

@@ -5,9 +5,8 @@ date is near it. Such a run is taken at once, and leaves the state that its tick
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +15,10 @@ from tailwatch.monitor.config.instrument import InstrumentSettings
 from tailwatch.monitor.config.section import DAY
 from tailwatch.monitor.engine.admission import LARGEST_PRICE
 from tailwatch.monitor.engine.instrument.breaches import Convention
-from tailwatch.monitor.events import Forecast, Risk, Side, iso, moment
 from tailwatch.monitor.market.calendars import Calendar
 from tailwatch.monitor.market.screening import JUMP
 from tailwatch.monitor.market.timetables import follow_plainly
 from tailwatch.monitor.stats.arrays import Floats
-from tailwatch.monitor.stats.forecasting.risk_forecast import RiskPath
 
 _LONG_WEEKEND = 3 * DAY
 
@@ -79,46 +76,6 @@ def plain_until(
     stops = np.where(plain, len(plain), np.arange(len(plain)))
     until: list[int] = np.minimum.accumulate(stops[::-1])[::-1].tolist()
     return until
-
-
-def forecasts(
-    symbol: str,
-    name: str,
-    slots: Sequence[tuple[Side, float]],
-    convention: Convention,
-    bars: DailyBars,
-    path: RiskPath,
-) -> Iterator[Forecast]:
-    """Those made at each bar's end. They list no breaches, which no book takes from the past."""
-    sides, levels = zip(*slots, strict=True)
-    var, es, signs = path.var[1:], path.es[1:], np.where(np.equal(sides, "long"), -1, 1)
-    var_prices = convention.all_moved(bars.prices[:, None], signs * var)
-    columns = (each.ravel().tolist() for each in (var, es, var_prices))
-    risks = map(Risk, sides * len(var), levels * len(var), *columns)
-    residuals = (bars.returns - path.means[:-1]) / path.volatilities[:-1]
-    numbers = bars.ends, bars.prices, bars.highs, bars.lows, bars.returns, residuals
-    rows = np.column_stack([*numbers, path.means[1:], path.volatilities[1:]]).tolist()
-    by_bar = zip(*repeat(risks, len(slots)), strict=True)
-    for row, (status, reason, model), risk in zip(rows, path.labels[1:], by_bar, strict=True):
-        end, price, high, low, value, residual, mean, volatility = row
-        yield Forecast(
-            id=f"forecast:{symbol}:{name}:{iso(end)}",
-            symbol=symbol,
-            bar=name,
-            as_of=moment(end),
-            price=price,
-            return_=value,
-            status=status,
-            reason=reason,
-            model=model,
-            mean=mean,
-            volatility=volatility,
-            risk=risk,
-            returns="absolute" if convention.absolute else "log",
-            residual=residual,
-            high=high if high > low else None,
-            low=low if high > low else None,
-        )
 
 
 # A history file gives all of its symbols the same times.

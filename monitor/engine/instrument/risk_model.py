@@ -19,7 +19,7 @@ from tailwatch.monitor.stats.arrays import Floats
 from tailwatch.monitor.stats.backtests.rolling import BacktestState, RollingBacktest, ZoneChange
 from tailwatch.monitor.stats.forecasting.forecaster import Forecaster, ForecasterState
 from tailwatch.monitor.stats.forecasting.risk_forecast import RiskPath
-from tailwatch.monitor.stats.loss_run import LONGEST_RUN, note_bar
+from tailwatch.monitor.stats.loss_run import LONGEST_RUN, RunWatch
 from tailwatch.monitor.stats.seasonality import NIGHT, Seasonality, SeasonalityState
 from tailwatch.monitor.stats.volatility.realised import BarMeasures
 
@@ -58,7 +58,16 @@ class RiskModelState(State, gc=False):
 class RiskModel:
     """The forecaster sees each return over its bar's scale, and its VaR is scaled back."""
 
-    __slots__ = ("_known", "_seasonality", "_timetable", "backtest", "forecaster", "slots", "state")
+    __slots__ = (
+        "_known",
+        "_seasonality",
+        "_timetable",
+        "backtest",
+        "forecaster",
+        "runs",
+        "slots",
+        "state",
+    )
 
     def __init__(
         self,
@@ -75,6 +84,7 @@ class RiskModel:
         self.slots = _slots(settings.levels)
         self.forecaster = Forecaster(settings, refit_every, seed, state.forecaster)
         self.backtest = RollingBacktest(settings.levels * 2, settings.health_window, state.backtest)
+        self.runs = RunWatch(state.recent)
         seasonal = settings.seasonal and not daily
         self._seasonality = Seasonality(length, state.seasonality) if seasonal else None
         state.forecaster, state.backtest = self.forecaster.state, self.backtest.state
@@ -154,7 +164,7 @@ class RiskModel:
         self.backtest.update_many(losses, path.var[:-1], path.es[:-1])
         highest = path.var[:-1, [levels - 1, -1]]
         for value, long, short in np.column_stack([values, highest])[-LONGEST_RUN:].tolist():
-            note_bar(state.recent, value, 1.0, long, short)
+            self.runs.note(value, 1.0, long, short)
         state.returns += len(values)
         state.moves += int(np.count_nonzero(values))
         state.scale, state.widening, state.closed_at = 1.0, None, end
@@ -178,7 +188,7 @@ class RiskModel:
             return NO_OUTCOME
         all_var, gain, stretch = risk.var, value / scale, scale / self.state.published_scale
         levels = len(all_var) // 2
-        note_bar(self.state.recent, value, scale, all_var[levels - 1], all_var[-1])
+        self.runs.note(value, scale, all_var[levels - 1], all_var[-1])
         residual = (gain - risk.mean) / risk.volatility if risk.volatility > 0 else None
         if not (-gain > all_var[0] or gain > all_var[levels]):
             return Outcome(stretch, residual, (), self.backtest.pass_bar())

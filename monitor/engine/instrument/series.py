@@ -3,7 +3,6 @@
 import math
 import zlib
 from collections.abc import Iterator
-from datetime import datetime
 
 import numpy as np
 from msgspec import field
@@ -19,23 +18,22 @@ from tailwatch.monitor.engine.instrument.breaches import (
     Convention,
     Extreme,
 )
+from tailwatch.monitor.engine.instrument.forecasts import NO_NEWS, ForecastWriter, News
 from tailwatch.monitor.engine.instrument.known_dates import KnownDates
 from tailwatch.monitor.engine.instrument.measures import Extremes, Measured
-from tailwatch.monitor.engine.instrument.plain_days import DailyBars, forecasts
+from tailwatch.monitor.engine.instrument.plain_days import DailyBars
 from tailwatch.monitor.engine.instrument.risk_model import (
     NO_OUTCOME,
-    Outcome,
     RiskModel,
     RiskModelState,
 )
-from tailwatch.monitor.events import Event, Forecast, LateAnnouncement, Revision, iso, moment
+from tailwatch.monitor.events import Event, Forecast, LateAnnouncement, moment
 from tailwatch.monitor.market.calendars import Calendar
 from tailwatch.monitor.market.ticks import Announcement, KnownDate, Refusal, Roll
 from tailwatch.monitor.market.timetables import Bar, TimetableState
 from tailwatch.monitor.state import State, copied
 from tailwatch.monitor.stats.backtests.rolling import RollingBacktest
 from tailwatch.monitor.stats.forecasting.forecaster import Forecaster
-from tailwatch.monitor.stats.loss_run import extreme_run
 
 _SEASONED = 100  # Moves before a model's tiny probabilities are worth a page.
 # A run has ten chances to be extreme where a bar has one, so it must be this much further out.
@@ -50,17 +48,6 @@ class BeforeJump(State, gc=False):
     crossed: list[int]
     since: list[ClosedBar] = []
     first_forecast: float | None = None  # The time of the first one made since.
-
-
-class News(State, gc=False):
-    """What the next forecast must say of earlier ones."""
-
-    retracted_from: datetime | None = None
-    revised: Revision | None = None
-    late: tuple[LateAnnouncement, ...] = ()
-
-
-_NO_NEWS = News()
 
 
 class SeriesState(State, gc=False):
@@ -97,6 +84,7 @@ class Series:
         self.known = KnownDates(settings.known_dates, calendar, state.known_dates)
         self._risk = self._risk_model()
         self.slots = self._risk.slots
+        self._writer = ForecastWriter(symbol, name, self.slots, self._convention)
         extreme = Extreme.of(settings.improbable * length / DAY, settings.levels[-1])
         self._run_multiple = _RUN_MARGIN * extreme.over_var
         self.watch = BreachWatch(self._convention, extreme, settings.levels, state.breaches)
@@ -173,12 +161,12 @@ class Series:
             slot = self.slots[change.slot]
             out.append(alerts.zone_change(self.symbol, self.name, closed.bar.end, *slot, change))
         self._watch_for_a_run(closed, out)
-        self.last = self._forecast(closed, outcome, state.news)
+        self.last = self._writer.forecast(self._risk, closed, outcome, state.news)
         state.published = (price, closed.return_) if self.last else None
         state.measured = closed.measured
         if self.last:
             out.append(self.last)
-        if state.news != _NO_NEWS:
+        if state.news != NO_NEWS:
             state.news = News()
         if closed.split or closed.dividend or closed.roll:
             self.accept_jump()  # Books have acted on this bar's event, which cannot be withdrawn.
@@ -195,7 +183,7 @@ class Series:
             and (bars.previous_close, state.risk.published_scale) == (price, 1.0)
             and not (bars.split or bars.dividend or bars.roll or bars.left_out)
             and not (state.before_jump or state.risk.published_widening)
-            and state.news == _NO_NEWS
+            and state.news == NO_NEWS
         )
 
     def pass_over(self, days: DailyBars) -> Iterator[Forecast]:
@@ -210,7 +198,7 @@ class Series:
         high, low = days.highs.item(-1), days.lows.item(-1)
         state.measured = Measured(high, low) if high > low else Measured()
         self._refresh()
-        return forecasts(self.symbol, self.name, self.slots, self._convention, days, path)
+        return self._writer.forecasts(days, path)
 
     def apply(self, event: Announcement, before: float, late: bool) -> None:
         """Take an event that found the price at `before`. It is `late` if ticks have followed."""
@@ -320,18 +308,15 @@ class Series:
             self._risk.look_ahead(bars.closed)
         self._arm()
         if bars.closed and state.published:
-            self.last = self._forecast(
-                ClosedBar(bars.closed, *state.published, measured=state.measured),
-                NO_OUTCOME,
-                _NO_NEWS,
-            )
+            closed = ClosedBar(bars.closed, *state.published, measured=state.measured)
+            self.last = self._writer.forecast(self._risk, closed, NO_OUTCOME, NO_NEWS)
 
     def _watch_for_a_run(self, closed: ClosedBar, out: list[Event]) -> None:
         breaches, risk = self.state.breaches, self.state.risk
         breaches.unpaged += 1
         if closed.return_ is None or risk.moves < _SEASONED:
             return
-        if run := extreme_run(risk.recent, breaches.unpaged, self._run_multiple):
+        if run := self._risk.runs.find(breaches.unpaged, self._run_multiple):
             breaches.unpaged, level = 0, self.settings.levels[-1]
             about = (self.symbol, self.name, closed.bar.end, closed.price)
             step = self.state.bars.timetable.step
@@ -360,42 +345,6 @@ class Series:
             self.watch.arm(bars.previous_close * bars.shift, risk.var, scale, bars.dividend)
         else:
             self.watch.end()
-
-    def _forecast(self, closed: ClosedBar, outcome: Outcome, news: News) -> Forecast | None:
-        risk, scale = self._risk.forecaster.risk_forecast, self.state.risk.published_scale
-        if risk is None:
-            return None
-        bar, measured = closed.bar, closed.measured
-        return Forecast(
-            id=f"forecast:{self.symbol}:{self.name}:{iso(bar.end)}",
-            symbol=self.symbol,
-            bar=self.name,
-            as_of=moment(bar.end),
-            price=closed.price,
-            return_=closed.return_,
-            status=risk.status,
-            model=risk.model,
-            mean=risk.mean * scale,
-            volatility=risk.volatility * scale,
-            risk=self._convention.risks(self.slots, risk, scale, closed.price),
-            reason=risk.reason,
-            returns=self.settings.returns,
-            stretch=outcome.stretch,
-            residual=outcome.residual,
-            breaches=outcome.breaches,
-            horizons=self._risk.horizons(bar) if risk.horizons else (),
-            widened_by=self.state.risk.published_widening,
-            high=measured.high,
-            low=measured.low,
-            realised_variance=measured.measures.variance if measured.measures else None,
-            split=closed.split,
-            dividend=closed.dividend,
-            roll=closed.roll,
-            announced_late=news.late,
-            left_out=closed.left_out,
-            revised=news.revised,
-            retracted_from=news.retracted_from,
-        )
 
 
 def _still_valid(state: SeriesState | None, settings: InstrumentSettings) -> SeriesState:

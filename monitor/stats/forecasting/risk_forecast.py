@@ -59,17 +59,18 @@ def scale_risk(
 ) -> tuple[list[float], list[float]]:
     """∓mean + volatility·factor·(standardised VaR and ES), positive and rising with the level."""
     half = len(var) // 2
-    all_var, all_es = [], []
-    for drift, slots in ((-mean, range(half)), (mean, range(half, 2 * half))):
-        least_var = least_es = LEAST_VAR * volatility
-        for slot in slots:
-            spread = volatility * factors[slot]
-            if (value := drift + spread * var[slot]) > least_var:
-                least_var = value
-            if (value := drift + spread * es[slot]) > least_es:
-                least_es = value
-            if least_var > least_es:
-                least_es = least_var
-            all_var.append(least_var)
-            all_es.append(least_es)
+    all_var, all_es = [*var], [*es]
+    drift = -mean
+    least = least_var = least_es = LEAST_VAR * volatility
+    for slot in range(2 * half):
+        if slot == half:
+            drift, least_var, least_es = mean, least, least
+        spread = volatility * factors[slot]
+        if (value := drift + spread * var[slot]) > least_var:
+            least_var = value
+        if (value := drift + spread * es[slot]) > least_es:
+            least_es = value
+        if least_var > least_es:
+            least_es = least_var
+        all_var[slot], all_es[slot] = least_var, least_es
     return all_var, all_es

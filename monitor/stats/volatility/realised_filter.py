@@ -65,12 +65,14 @@ class RealisedFilter(Struct, gc=False):
         """Take a bar that the `fitted` filter has not yet stepped over."""
         volatility = self.blend(fitted.get()[1])
         self.volatilities.append(volatility if self.presence else 0.0)
-        measure = self.measure(value, measures, volatility)
+        measure = square = value * value
+        if measures:
+            raw, bias = _raw_measure(value, measures, volatility), self._bias(measures)
+            measure = raw * bias.squares / bias.measures
+            bias.update(square, raw, volatility * volatility)
+        measure = _capped(measure, square, volatility)
         stepped = self._stepped(value, measure, measures is not None, fitted, volatility)
         self.fast, self.slow, self.presence = stepped
-        if measures:
-            raw = _raw_measure(value, measures, volatility)
-            self._bias(measures).update(value * value, raw, volatility * volatility)
 
     def update_many(self, values: Floats, wicks: Floats, fitted: Filter, path: Floats) -> None:
         """Take bars with their two `wicks`, and blend the fitted filter's `path` over them."""
@@ -149,8 +151,9 @@ def _blend(fitted: float, fast: float, slow: float, presence: float) -> float:
 def _sums(
     squares: float, measures: float, square: float, measure: float, variance: float
 ) -> tuple[float, float]:
-    measure = min(measure, 1e250)
-    unit = max(variance, measure / 9, square / 9)
+    measure = 1e250 if measure > 1e250 else measure
+    unit = (square if square > measure else measure) / 9
+    unit = unit if unit > variance else variance
     return _BIAS_DECAY * squares + square / unit, _BIAS_DECAY * measures + measure / unit
 
 
@@ -173,9 +176,10 @@ def _raw_measure(value: float, measures: BarMeasures, volatility: float) -> floa
 @inlined
 def _range_measure(value: float, upper: float, lower: float, volatility: float) -> float:
     """Garman and Klass's (1980) mix of range and return."""
-    span, longest = abs(value), _LONGEST_WICK * max(volatility, abs(value) / 2)
-    for wick in (upper, lower):
-        span += wick if wick <= longest else _USUAL_WICK * volatility
+    span = abs(value)
+    longest = _LONGEST_WICK * (span / 2 if span / 2 > volatility else volatility)
+    span += upper if upper <= longest else _USUAL_WICK * volatility
+    span += lower if lower <= longest else _USUAL_WICK * volatility
     return (span * span - 0.4 * (value * value)) / 1.9
 
 

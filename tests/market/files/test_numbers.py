@@ -6,7 +6,11 @@ from hypothesis import strategies as st
 
 from tailwatch.monitor.errors import TailwatchError
 from tailwatch.monitor.market.files.column import read_column
-from tailwatch.monitor.market.files.numbers.notation import parse_numbers
+from tailwatch.monitor.market.files.numbers.notation import (
+    is_number,
+    parse_numbers,
+    vote_on_decimal,
+)
 from tailwatch.monitor.market.files.options import ReadOptions
 
 
@@ -141,3 +145,11 @@ def test_of_two_dated_columns_neither_is_taken_for_looking_like_a_price(tmp_path
     with pytest.raises(TailwatchError, match="'claim', 'amount'; pick one"):
         read_column(path)
     assert read_column(path, ReadOptions(price_columns=("amount",))).tolist() == CLAIMS
+
+
+@pytest.mark.parametrize("whole", ["0", "-7", "123", "1234"])
+@pytest.mark.parametrize("decimals", ["5", "25", "125", "0625", "1" * 17])
+def test_a_bare_number_says_what_it_would_with_a_currency(whole, decimals):
+    bare = f"{whole}.{decimals}"
+    assert is_number(bare)
+    assert vote_on_decimal([bare]) == vote_on_decimal([f"{bare} EUR"])

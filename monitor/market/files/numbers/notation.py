@@ -21,6 +21,8 @@ _UNIT = (
     r"|NZD|HKD|SGD|CN[YH]|INR|KRW|BRL|MXN|ZAR|[SND][EOK]K|PLN|CZK|HUF|RUB|TRY)"
 )
 _DRESSED = re.compile(rf"([+-]?) ?(?:{_UNIT} ?)?([+-]?[\d.,][\d.,' eE+-]*?) ?{_UNIT}?")
+# Most numbers are so. Three decimals might be thousands.
+_BARE = re.compile(r"-?\d{1,20}\.(?:\d{4,30}|\d\d?)", re.ASCII)
 _LONGEST = 64
 _CONVINCING = 0.9
 _ENOUGH_VOTES = 200
@@ -44,7 +46,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(_undressed(cell))) or is_fraction(cell.strip())
+    return bool(_BARE.fullmatch(cell) or _readings(_undressed(cell))) or is_fraction(cell.strip())
 
 
 def parse_numbers(cells: Sequence[str], mark: str) -> NDArray[np.float64]:
@@ -66,11 +68,14 @@ def vote_on_decimal(cells: Iterable[str]) -> str | None:
     examples = {}
     for cell in cells:
         if "." in cell or "," in cell:
-            readings = _readings(_undressed(cell.strip().rstrip("KMBkmb")))
+            if _BARE.fullmatch(cell):
+                readings = ["point"]
+            else:
+                readings = _readings(_undressed(cell.strip().rstrip("KMBkmb")))
             if len(readings) == 1:
                 votes[readings[0]] += 1
                 examples[readings[0]] = cell
-                if votes.total() == _ENOUGH_VOTES:
+                if votes["point"] + votes["comma"] == _ENOUGH_VOTES:
                     break
     if not votes:
         return None
