@@ -1,6 +1,7 @@
 """Each thing that the adapter changes in Faust and aiokafka, on a real broker."""
 
 import asyncio
+import time
 from contextlib import asynccontextmanager, closing
 
 import psutil
@@ -155,5 +156,25 @@ def test_a_batch_outlives_the_request_timeout_while_its_partition_has_no_leader(
         await asyncio.sleep(0.02)
         assert accumulator.drain_by_nodes(ignore_nodes=[]) == ({}, True)
         assert not sent.done()
+
+    asyncio.run(scenario())
+
+
+def test_whatever_arrived_before_the_time_of_an_end_is_below_it(cluster):
+    batches = asyncio.Queue()
+
+    async def scenario():
+        async with running(cluster, ticks=batches.put) as streams:
+            ticks, ends, arrived = Partition(cluster.topic("ticks"), 0), set(), []
+            await streams.seek(ticks, 0)
+            async with new_producer(client_options(cluster.settings)) as producer:
+                for _ in range(20):
+                    await producer.send_and_wait(ticks.topic, b"tick")
+                    arrived.append(time.time())
+                    await asyncio.sleep(0.02)
+                    ends.update(streams.ends(ticks))
+            await until(lambda: any(end.as_of > arrived[-1] for end in streams.ends(ticks)))
+            for end in ends.union(streams.ends(ticks)):
+                assert end.offset >= sum(when < end.as_of for when in arrived)
 
     asyncio.run(scenario())
