@@ -1,6 +1,8 @@
 # Each target does its own set-up, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Installs into the environment that it is given. With UV=path/to/uv it takes a fraction of the time.
+install = $(if $(UV),$(UV) pip install --python $(1)/bin/python,$(1)/bin/pip install) --quiet
 
 .PHONY: demo test test-long test-newest lint kafka stack chaos bench docs site
 
@@ -21,7 +23,7 @@ test-newest: .local/newest/.installed
 
 .local/newest/.installed: pyproject.toml
 	"$$(.ci/newest-python)" -m venv $(@D)
-	$(@D)/bin/pip install --quiet --editable . hypothesis pytest pytest-timeout tomli-w
+	$(call install,$(@D)) --editable . hypothesis pytest pytest-timeout tomli-w
 	@touch $@
 
 lint: .venv/.installed-dev
@@ -52,7 +54,7 @@ bench: .venv/.installed-dev .local/peers/.installed
 # Quix Streams pins other versions of libraries that Tailwatch uses, so it is installed apart.
 .local/peers/.installed:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet quixstreams aiokafka
+	$(call install,$(@D)) quixstreams aiokafka
 	@touch $@
 
 # Rewrites the settings page, the events' schemas, the dashboards and the Prometheus operator's rules.
@@ -76,5 +78,5 @@ $(BIN)/python:
 
 .venv/.installed-%: pyproject.toml | $(BIN)/python
 	@echo "Installing into .venv, which takes a minute or two."
-	$(BIN)/pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
+	$(call install,.venv) --editable '.$(if $(filter base,$*),,[$*])'
 	@touch $@
