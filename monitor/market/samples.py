@@ -96,8 +96,8 @@ def live_sample() -> Iterator[list[Tick]]:
     now = math.floor(time.time() / 60)
     for minute in itertools.count(now - _WARM_UP_BARS):
         # A worker with bars of a second warms up on the last minutes, and the rest need only close.
-        first = 0 if minute >= now - _WARM_UP_BARS // 60 else 59
-        times = [60.0 * minute + second for second in range(first, 60)]
+        seconds = 60 if minute >= now - _WARM_UP_BARS // 60 else 1
+        times = [60.0 * minute + second for second in range(seconds)]
         for ticks in simulated_day(days[(minute - 1) % len(days)], days[minute % len(days)], times):
             time.sleep(max(ticks[0][1] - time.time(), 0))
             yield ticks
