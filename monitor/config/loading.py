@@ -1,7 +1,6 @@
 """Settings come from flags, then TAILWATCH_* variables, then a TOML file."""
 
 import codecs
-import difflib
 import os
 import re
 import tomllib
@@ -9,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_settings import BaseSettings, EnvSettingsSource
 
+from tailwatch.monitor.config.section import PREFIX
 from tailwatch.monitor.config.settings import Settings, explain
 from tailwatch.monitor.errors import TailwatchError
 
 DEFAULT_FILE = Path("tailwatch.toml")
-_PREFIX = "TAILWATCH_"
 _MAX_FILE_BYTES = 16 << 20
 _BACKSLASH = "put text with backslashes in 'single quotes'"
 _SLIPS = {
@@ -29,8 +27,8 @@ _SLIPS = {
 
 def load_settings(config: Path | None = None, **flags: Any) -> Settings:
     """Merge the three sources. A flag that is None was not given."""
-    if config is None and os.environ.get(f"{_PREFIX}CONFIG"):
-        config = Path(os.environ[f"{_PREFIX}CONFIG"])
+    if config is None and os.environ.get(f"{PREFIX}CONFIG"):
+        config = Path(os.environ[f"{PREFIX}CONFIG"])
     if config is None and DEFAULT_FILE.is_file():
         config = DEFAULT_FILE
     given = {key: value for key, value in flags.items() if value is not None}
@@ -39,7 +37,7 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
         return validate(_merge(_merge(written, variables), given))
     except TailwatchError as error:
         # Neither a file that is found by itself nor a variable is in the user's sight.
-        for origin, values in ((config, written), (f"a {_PREFIX}* variable", variables)):
+        for origin, values in ((config, written), (f"a {PREFIX}* variable", variables)):
             if _fault(values) == str(error):
                 raise TailwatchError(f"{origin}: {error}") from None
         raise
@@ -120,42 +118,12 @@ def _beside(config: Path, name: str) -> Path:
     return config.parent / os.path.expanduser(name)  # noqa: PTH111  Path's raises for ~nobody.
 
 
-def _is_service_link(name: str, value: str | None) -> bool:
-    """Kubernetes sets TAILWATCH_PORT=tcp://… for a Service that is called tailwatch."""
-    return name.upper().endswith("_PORT") and (value or "").startswith("tcp://")
-
-
-class _Variables(EnvSettingsSource):
-    def _load_env_vars(self) -> dict[str, str | None]:
-        found = super()._load_env_vars()
-        return {name: value for name, value in found.items() if not _is_service_link(name, value)}
-
-    def decode_complex_value(self, field_name: str, field: Any, value: Any) -> Any:
-        """Leave "a,b" for the field to split; only what opens like JSON is JSON."""
-        if isinstance(value, str) and not value.lstrip().startswith(("[", "{")):
-            return value
-        return super().decode_complex_value(field_name, field, value)
-
-
-class _Shape(Settings, BaseSettings):  # type: ignore[misc]
-    """Tells pydantic-settings which variables to look for."""
-
-
 def _variables() -> dict[str, Any]:
-    known = [name.upper() for name in (*Settings.model_fields, "config")]
-    for name, value in os.environ.items():
-        key = name.removeprefix(_PREFIX).partition("__")[0]
-        if name.startswith(_PREFIX) and key not in known and not _is_service_link(name, value):
-            # Only near misses are errors: orchestrators set variables named after a service.
-            close = difflib.get_close_matches(key.replace("_", "", 1), known, n=1, cutoff=0.8)
-            if close:
-                raise TailwatchError(f"unknown variable {name}; did you mean {_PREFIX}{close[0]}?")
-    try:
-        return _Variables(
-            _Shape, env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True
-        )()
-    except ValueError as error:
-        raise TailwatchError(f"a {_PREFIX}* variable is not valid JSON: {error}") from None
+    if not any(name.upper().startswith(PREFIX) for name in os.environ):
+        return {}
+    from tailwatch.monitor.config.variables import read_variables  # It is slow to import.
+
+    return read_variables()
 
 
 def _merge(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:

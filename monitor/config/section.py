@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 DAY = 86_400
+PREFIX = "TAILWATCH_"  # Of the variables that give settings.
 _UNITS = {"d": DAY, "h": 3600, "m": 60, "s": 1, "ms": 0.001}
 _MOST_NAMED = 60
 
@@ -65,7 +66,7 @@ class Section(BaseModel):
     """A table of settings. Each field's docstring is its entry in the settings reference."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, hide_input_in_errors=True
+        frozen=True, extra="forbid", hide_input_in_errors=True, defer_build=True
     )
 
     @model_validator(mode="before")

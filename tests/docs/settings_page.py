@@ -1,6 +1,10 @@
 """Makes docs/reference/settings.md from the settings' own docstrings: `make docs`."""
 
+import ast
+import inspect
 import json
+import textwrap
+from itertools import pairwise
 from pathlib import Path
 from typing import get_args
 
@@ -35,30 +39,43 @@ def section_in(annotation):
     return next(filter(None, map(section_in, get_args(annotation))), None)
 
 
+def docstrings(section):
+    """By field. Pydantic can read them too, but would do so at the start of every command."""
+    found = {}
+    for kind in reversed(section.__mro__[: section.__mro__.index(BaseModel)]):
+        (body,) = (node.body for node in ast.parse(textwrap.dedent(inspect.getsource(kind))).body)
+        for field, text in pairwise(body):
+            if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr):
+                found[field.target.id] = text.value.value
+    return found
+
+
 def shown(field):
     if field.is_required():
         return "required"
     return "" if field.default in (None, (), {}) else f"`{json.dumps(field.default)}`"
 
 
-def tables(title, fields, seen, path=""):
+def tables(title, owner, seen, path="", but=()):
     """A row that is in `seen` has been written out already, and is only named."""
     rows, nested, repeated = [], [], []
-    for name, field in fields.items():
-        name = field.alias or name
+    meanings = docstrings(owner)
+    for key, field in owner.model_fields.items():
+        name = field.alias or key
+        if key in but:
+            continue
         if name == "contracts":
             for kind in get_args(get_args(get_args(field.annotation)[1])[0]):
-                own = dict(kind.model_fields)
-                (type_,) = get_args(own.pop("type").annotation)
+                (type_,) = get_args(kind.model_fields["type"].annotation)
                 heading = f'`[contracts.NAME]`, `type = "{type_}"`\n\n{kind.__doc__}'
-                nested += tables(heading, own, seen)
+                nested += tables(heading, kind, seen, but=["type"])
         elif section := section_in(field.annotation):
             inner = f"{path}{name}" + ("" if section is field.annotation else ".NAME")
             heading = f"`[{inner}]`\n\n{section.__doc__}"
-            nested += tables(heading, section.model_fields, seen, f"{inner}.")
+            nested += tables(heading, section, seen, f"{inner}.")
         else:
-            assert field.description, f"{path}{name} has no docstring"
-            meaning = " ".join(field.description.split()).replace("|", "\\|")
+            assert key in meanings, f"{path}{name} has no docstring"
+            meaning = " ".join(meanings[key].split()).replace("|", "\\|")
             row = f"| `{name}` | {shown(field)} | {meaning} |"
             if row in seen:
                 repeated.append(f"`{name}`")
@@ -72,12 +89,11 @@ def tables(title, fields, seen, path=""):
 
 
 def render():
-    own = InstrumentSettings.model_fields
-    rest = {name: field for name, field in Settings.model_fields.items() if name not in own}
     scope = "At the top of the file these hold for all; under `[instruments.SYMBOL]`, for one."
     seen = set()
-    instruments = tables(f"Instruments\n\n{scope}", own, seen)
-    return "\n".join([INTRODUCTION, *instruments, *tables("General", rest, seen)])
+    instruments = tables(f"Instruments\n\n{scope}", InstrumentSettings, seen)
+    general = tables("General", Settings, seen, but=InstrumentSettings.model_fields)
+    return "\n".join([INTRODUCTION, *instruments, *general])
 
 
 if __name__ == "__main__":
