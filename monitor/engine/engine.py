@@ -8,6 +8,7 @@ from tailwatch.monitor.config.settings import Settings
 from tailwatch.monitor.engine.admission import refuse_time, rejected, tick_text
 from tailwatch.monitor.engine.contract_quotes import ContractQuotes
 from tailwatch.monitor.engine.instrument.instrument import Held, Instrument, InstrumentState
+from tailwatch.monitor.engine.instrument.plain_bars import turn_bar
 from tailwatch.monitor.engine.instrument.quotes import Holding, Quote
 from tailwatch.monitor.engine.instrument.warmup import History, warm_up
 from tailwatch.monitor.events import Event, Forecast
@@ -165,7 +166,14 @@ class Engine:
             message = message or tick_text(symbol, ts, price)
             return out.append(rejected(f"{symbol}:{ts!r}:{price!r}", self._full(), message, symbol))
         state, tick = instrument.state, (ts, price, message)
-        if refusal := refuse_time(ts, received, self.settings.max_clock_skew, state.latest):
+        skew = self.settings.max_clock_skew
+        try:
+            if ts <= received + skew and turn_bar(instrument, ts, price, out):
+                state.received = received
+                return self._quoted.relay(instrument)
+        except _FAULTS as error:
+            return self._report(instrument, tick, error, out)
+        if refusal := refuse_time(ts, received, skew, state.latest):
             return instrument.reject(tick, refusal, out)
         if state.latest == -math.inf and symbol in self._history:
             self._guarded(instrument, tick, out, self._warm_up, instrument, ts)
@@ -219,7 +227,7 @@ class Engine:
     ) -> None:
         refusal = Refusal("internal_error", f"this tick met a fault in Tailwatch: {error!r}")
         instrument.reject(tick, refusal, out)
-        instrument.until = -math.inf
+        instrument.until, instrument.is_plain = -math.inf, False
         if self._on_fault:
             self._on_fault(instrument.symbol, error)
 

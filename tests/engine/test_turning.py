@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from tailwatch.monitor.engine.instrument.instrument import Instrument
+from tailwatch.monitor.engine import engine as engine_module
+from tailwatch.monitor.engine.instrument.plain_bars import turn_bar
 from tailwatch.monitor.market.ticks import BarClose, Dividend
 from tailwatch.monitor.state import encode
 from tests.support.engines import at, engine
@@ -13,6 +14,7 @@ from tests.support.simulate import garch_prices
 
 TICKS, OPEN = 600, at("2024-03-04T14:30")
 SETTINGS = [{}, {"calendar": "XNYS"}, {"returns": "absolute", "grace": 20}, {"screen": False}]
+SETTINGS += [{"horizons": [3], "seasonal": False}, {"calendar": "FX"}]
 # The seconds from one tick to the next, with their chances.
 STEPS = {300: 0.8, 100: 0.08, 0: 0.02, 0.125: 0.02, 1200: 0.02, 63_000: 0.01, -400: 0.05}
 
@@ -21,6 +23,8 @@ def stream(random):
     times, ts = [], OPEN
     for step in random.choice(list(STEPS), TICKS, p=list(STEPS.values())).tolist():
         ts += step if step != 300 or random.random() < 0.3 else 300 - ts % 300
+        if not 13 <= (hour := ts // 3600 % 24) < 22:  # Most ticks are to fall in New York's hours.
+            ts += (13 - hour) % 24 * 3600
         times.append(ts + (200 * 86_400 if random.random() < 0.003 else 0))
     faults = random.choice([1, 0.5, 0.8, 100, -1, math.nan], TICKS, p=[0.975, *[0.005] * 5])
     prices = (garch_prices(TICKS, random.integers(99), scale=0.1) * faults).tolist()
@@ -30,7 +34,7 @@ def stream(random):
 
 @pytest.mark.parametrize("seed", range(3 * len(SETTINGS)))
 def test_on_any_stream_the_events_and_the_state_are_the_same(seed, monkeypatch):
-    ticks, turns, turn = stream(np.random.default_rng(seed)), [], Instrument._turn
+    ticks, turns = stream(np.random.default_rng(seed)), []
 
     def taken():
         run = engine(bars="5m", window=100, **SETTINGS[seed % len(SETTINGS)])
@@ -41,8 +45,12 @@ def test_on_any_stream_the_events_and_the_state_are_the_same(seed, monkeypatch):
                 events += run.advance("X", tick[0] + 400)
         return [event.to_json() for event in events], encode(run.snapshot())
 
-    monkeypatch.setattr(Instrument, "_turn", lambda *given: turns.append(turn(*given)))
+    def counted(*given):
+        turns.append(turn_bar(*given))
+        return turns[-1]
+
+    monkeypatch.setattr(engine_module, "turn_bar", counted)
     short = taken()
-    monkeypatch.setattr(Instrument, "_only_turns", lambda *given: False)
+    monkeypatch.setattr(engine_module, "turn_bar", lambda *given: False)
     assert short == taken()
-    assert len(turns) > 30
+    assert sum(turns) > 30

@@ -60,6 +60,8 @@ class Instrument:
     `floor < price < ceiling` is one of those, and the engine stores it without calling `tick`.
     It calls `measure` first, unless also `low <= price <= high` and `ts < sample_at`.
     If the symbol is `held`, it then sends the quote that books are marked from.
+
+    While it `is_plain`, nothing but calm ticks has come since `plain_bars` last turned a bar.
     """
 
     __slots__ = (
@@ -69,6 +71,7 @@ class Instrument:
         "gate",
         "held",
         "high",
+        "is_plain",
         "low",
         "sample_at",
         "series",
@@ -118,9 +121,7 @@ class Instrument:
         return self.state.outside_hours
 
     def tick(self, ts: float, price: float, message: bytes | None, out: list[Event]) -> None:
-        state, extremes, price = self.state, self._extremes_of(price), float(price)
-        if self._only_turns(ts, price):
-            return self._turn(ts, price, extremes, out)
+        state, extremes, price = self.state, self.extremes_of(price), float(price)
         if refusal := refuse_price(price, self.settings.returns == "absolute"):
             self.reject((ts, price, message), refusal, out)
             return self._page_if_held(ts, price, out)
@@ -158,7 +159,7 @@ class Instrument:
 
     def measure(self, ts: float, price: float) -> float:
         """Enter a tick that is about to be stored in the bars' measures. Returns its bare price."""
-        extremes, price = self._extremes_of(price), float(price)
+        extremes, price = self.extremes_of(price), float(price)
         for series in self.series:
             series.measure(ts, price, self.state.price, extremes)
         self._bound_measures()
@@ -218,7 +219,7 @@ class Instrument:
             until = -math.inf
         elif self._calendar and until > state.latest:
             until = min(until, self._calendar.stretch_at(state.latest)[1])
-        self.until, self.floor, self.ceiling = until, floor, ceiling
+        self.until, self.floor, self.ceiling, self.is_plain = until, floor, ceiling, False
         self._bound_measures()
 
     def _bound_measures(self) -> None:
@@ -231,7 +232,7 @@ class Instrument:
             sample_at = meter.sample_at if meter.sample_at < sample_at else sample_at
         self.low, self.high, self.sample_at = low, high, sample_at
 
-    def _extremes_of(self, price: float) -> Extremes | None:
+    def extremes_of(self, price: float) -> Extremes | None:
         """Those of a finished bar, if they can be its own."""
         if type(price) is not BarClose:
             return None
@@ -268,34 +269,6 @@ class Instrument:
             if (bar := series.state.bars.open) and bar.end < end:
                 end = bar.end
         return end
-
-    def _only_turns(self, ts: float, price: float) -> bool:
-        """Whether a tick ends the one open bar and begins another, and nothing else is afoot."""
-        state, series, calendar = self.state, self.series[0], self._calendar
-        bar, length = series.state.bars.open, series.length
-        if bar is None or length == DAY or len(self.series) > 1:
-            return False
-        floor, ceiling = self.gate.calm_band(state.price)
-        return (
-            (ts == bar.end == state.latest + length or ts - self.settings.grace >= bar.end)
-            and floor < price < ceiling
-            and ts < self.gate.schedule.next
-            and ts - state.latest < _QUIET_BARS * length
-            and not (state.waiting or state.early or state.leap or state.behind or self.held)
-            and (calendar is None or calendar.is_open(ts))
-        )
-
-    def _turn(self, ts: float, price: float, extremes: Extremes | None, out: list[Event]) -> None:
-        """What `_place` comes to for such a tick. A property test holds the two equal."""
-        state, series, last = self.state, self.series[0], self.state.price
-        series.close(state.latest, last, out)
-        state.latest, state.price, state.quiet = ts, price, False
-        series.tick(ts, price, None, out)
-        series.measure(ts, price, last, extremes)
-        if series.meter.state.streaming:
-            self.set_bounds()
-        else:  # The next tick is most likely the next bar's, which has no use for bounds.
-            self.until = -math.inf
 
     def _place(self, tick: Held, out: list[Event]) -> None:
         """Close the bars whose grace this tick ends; then take it, or let it wait for them."""

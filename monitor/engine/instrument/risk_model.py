@@ -99,12 +99,14 @@ class RiskModel:
             factor *= state.widening or 1.0
         state.scale = math.sqrt(factor * factor + missed) if missed else factor
 
-    def look_ahead(self, bar: Bar) -> None:
+    def look_ahead(self, bar: Bar, following: Bar | None = None) -> None:
         """Set the scale of the forecast that is published at the end of this bar."""
-        state = self.state
-        state.published_widening = self._widening_after(bar) if self._known.times else None
-        factor = self._factor(self._timetable.following(bar)) if self._seasonality else 1.0
-        state.published_scale = factor * (state.published_widening or 1.0)
+        state, scale, widening = self.state, 1.0, None
+        if self._seasonality:
+            scale = self._factor(following or self._timetable.following(bar))
+        if self._known.times and (widening := self._widening_after(bar)):
+            scale *= widening
+        state.published_scale, state.published_widening = scale, widening
 
     def volatility(self) -> float:
         """The open bar's, or 0 before the first forecast."""
@@ -139,7 +141,7 @@ class RiskModel:
         """The chance of a larger loss in the open bar."""
         return self.forecaster.probability(side, loss / self.state.scale)
 
-    def update(self, closed: ClosedBar) -> Outcome:
+    def update(self, closed: ClosedBar, following: Bar | None = None) -> Outcome:
         """Backtest the last forecast on a bar, learn from the bar, and forecast the next."""
         state, value, outcome = self.state, closed.return_, NO_OUTCOME
         if value is not None:
@@ -153,7 +155,7 @@ class RiskModel:
             if self._seasonality and not closed.missed:
                 self._seasonality.update(closed.bar.slot, value / (state.widening or 1.0))
         state.closed_at = closed.bar.end
-        self.look_ahead(closed.bar)
+        self.look_ahead(closed.bar, following)
         return outcome
 
     def update_many(self, values: Floats, wicks: Floats, end: float) -> RiskPath:

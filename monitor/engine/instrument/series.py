@@ -24,6 +24,7 @@ from tailwatch.monitor.engine.instrument.measures import Extremes, Measured
 from tailwatch.monitor.engine.instrument.plain_days import DailyBars
 from tailwatch.monitor.engine.instrument.risk_model import (
     NO_OUTCOME,
+    Outcome,
     RiskModel,
     RiskModelState,
 )
@@ -34,6 +35,7 @@ from tailwatch.monitor.market.timetables import Bar, TimetableState
 from tailwatch.monitor.state import State, copied
 from tailwatch.monitor.stats.backtests.rolling import RollingBacktest
 from tailwatch.monitor.stats.forecasting.forecaster import Forecaster
+from tailwatch.monitor.stats.loss_run import Run
 
 _SEASONED = 100  # Moves before a model's tiny probabilities are worth a page.
 # A run has ten chances to be extreme where a bar has one, so it must be this much further out.
@@ -78,26 +80,26 @@ class Series:
         self.symbol, self.name, self.settings = symbol, name, settings
         self.length = length = bar_seconds(name)
         self.state = state = _still_valid(state, settings)
-        self._convention = Convention(settings.returns == "absolute")
-        self._bars = BarBuilder(length, calendar, self._convention, state.bars)
+        self.convention = Convention(settings.returns == "absolute")
+        self._bars = BarBuilder(length, calendar, self.convention, state.bars)
         self.timetable, self.meter = self._bars.timetable, self._bars.meter
         self.known = KnownDates(settings.known_dates, calendar, state.known_dates)
-        self._risk = self._risk_model()
-        self.slots = self._risk.slots
-        self._writer = ForecastWriter(symbol, name, self.slots, self._convention)
+        self.risk_model = self._new_risk_model()
+        self.slots = self.risk_model.slots
+        self._writer = ForecastWriter(symbol, name, self.slots, self.convention)
         extreme = Extreme.of(settings.improbable * length / DAY, settings.levels[-1])
         self._run_multiple = _RUN_MARGIN * extreme.over_var
-        self.watch = BreachWatch(self._convention, extreme, settings.levels, state.breaches)
+        self.watch = BreachWatch(self.convention, extreme, settings.levels, state.breaches)
         self.last: Forecast | None = None
         self._refresh()
 
     @property
     def model(self) -> Forecaster:
-        return self._risk.forecaster
+        return self.risk_model.forecaster
 
     @property
     def health(self) -> RollingBacktest:
-        return self._risk.backtest
+        return self.risk_model.backtest
 
     @property
     def bars(self) -> int:
@@ -115,7 +117,7 @@ class Series:
             self._begin(ts, out)
         if bars.open is None or watch.floor < price < watch.ceiling:
             return
-        for crossing in watch.check(price, self._risk.probability):
+        for crossing in watch.check(price, self.risk_model.probability):
             out.append(
                 alerts.crossed(
                     self.symbol,
@@ -124,7 +126,7 @@ class Series:
                     self.state.breaches.retakes,
                     (ts, price),
                     crossing,
-                    self._convention,
+                    self.convention,
                     might_be,
                     seasoned=self.state.risk.moves >= _SEASONED,
                 )
@@ -133,7 +135,7 @@ class Series:
     def measure(self, ts: float, price: float, last: float, extremes: Extremes | None) -> None:
         """Enter the newest tick, which follows the price `last`, in the open bar's measures."""
         if bar := self.state.bars.open:
-            self.meter.tick(bar, ts, price, last, self._risk.volatility)
+            self.meter.tick(bar, ts, price, last, self.risk_model.volatility)
             if extremes:
                 self.meter.widen(*extremes)
 
@@ -144,28 +146,21 @@ class Series:
             return 1.0
         measures = None
         if self.settings.intrabar:
-            measures = self.meter.measures(bars.open, ts, price, value, self._risk.volatility())
+            measures = self.meter.measures(
+                bars.open, ts, price, value, self.risk_model.volatility()
+            )
         elapsed = self.meter.elapsed(bars.open, ts)
-        live = self._risk.live_volatility(bars.open, ts, value, measures, elapsed)
+        live = self.risk_model.live_volatility(bars.open, ts, value, measures, elapsed)
         return live / last.volatility
 
     def close(self, ts: float, price: float, out: list[Event]) -> None:
         """End the open bar on the tick at `ts`."""
         # The bar is gone before anything can fail, so a failure cannot stop the next one.
-        state, closed = self.state, self._bars.close(ts, price, self._risk.volatility())
+        state, closed = self.state, self._bars.close(ts, price, self.risk_model.volatility())
         if not self.settings.intrabar:
             closed = replace(closed, measured=Measured())
         self.watch.end()
-        outcome = self._risk.update(closed)
-        for change in outcome.zone_changes:
-            slot = self.slots[change.slot]
-            out.append(alerts.zone_change(self.symbol, self.name, closed.bar.end, *slot, change))
-        self._watch_for_a_run(closed, out)
-        self.last = self._writer.forecast(self._risk, closed, outcome, state.news)
-        state.published = (price, closed.return_) if self.last else None
-        state.measured = closed.measured
-        if self.last:
-            out.append(self.last)
+        self.publish(closed, self.risk_model.update(closed), out)
         if state.news != NO_NEWS:
             state.news = News()
         if closed.split or closed.dividend or closed.roll:
@@ -174,6 +169,21 @@ class Series:
             before.since.append(closed)
             if self.last and before.first_forecast is None:
                 before.first_forecast = closed.bar.end
+
+    def publish(self, closed: ClosedBar, outcome: Outcome, out: list[Event]) -> None:
+        """Make the events of a bar that the model has learned from."""
+        state, model = self.state, self.risk_model
+        for change in outcome.zone_changes:
+            slot = self.slots[change.slot]
+            out.append(alerts.zone_change(self.symbol, self.name, closed.bar.end, *slot, change))
+        state.breaches.unpaged += 1
+        if run := model.runs.find(state.breaches.unpaged, self._run_multiple):
+            self._report_run(closed, run, out)
+        self.last = last = self._writer.forecast(model, closed, outcome, state.news)
+        state.published = (closed.price, closed.return_) if last else None
+        state.measured = closed.measured
+        if last:
+            out.append(last)
 
     def rests_on(self, end: float, price: float) -> bool:
         """Whether its last bar ended so, with a forecast, and has left nothing to the next."""
@@ -190,7 +200,7 @@ class Series:
         """Take a run of plain days. Their forecasts are made only if they are asked for."""
         state, bars = self.state, self.state.bars
         assert bars.closed is not None
-        path = self._risk.update_many(days.returns, days.wicks, days.ends.item(-1))
+        path = self.risk_model.update_many(days.returns, days.wicks, days.ends.item(-1))
         bars.timetable.pass_over(np.r_[bars.closed.end, days.ends])
         bars.closed, bars.missed = Bar(days.starts.item(-1), days.ends.item(-1)), 0.0
         bars.previous_close, bars.previous_time = days.prices.item(-1), days.times.item(-1)
@@ -268,7 +278,7 @@ class Series:
             state.risk, state.news.revised = before.risk, None
             if before.first_forecast is not None:
                 state.news.retracted_from = moment(before.first_forecast)
-            self._risk = self._risk_model()
+            self.risk_model = self._new_risk_model()
         self._watch_again(before)
 
     def abandon(self) -> None:
@@ -285,10 +295,10 @@ class Series:
             return
         state, before.since[0] = self.state, first
         state.risk = copied(before.risk)
-        self._risk = self._risk_model()
+        self.risk_model = self._new_risk_model()
         for closed in before.since:
-            self._risk.begin(closed.bar, closed.missed)
-            self._risk.update(closed)
+            self.risk_model.begin(closed.bar, closed.missed)
+            self.risk_model.update(closed)
         if len(before.since) == 1:
             state.news.revised = "left_out" if left_out else "kept"
         self._refresh()
@@ -303,26 +313,22 @@ class Series:
         """Bring the watch and the forecast in force into line with the model."""
         state, bars = self.state, self.state.bars
         if bars.open:
-            self._risk.begin(bars.open, bars.missed)
+            self.risk_model.begin(bars.open, bars.missed)
         elif bars.closed and (self.known.times or state.risk.published_widening):
-            self._risk.look_ahead(bars.closed)
+            self.risk_model.look_ahead(bars.closed)
         self._arm()
         if bars.closed and state.published:
             closed = ClosedBar(bars.closed, *state.published, measured=state.measured)
-            self.last = self._writer.forecast(self._risk, closed, NO_OUTCOME, NO_NEWS)
+            self.last = self._writer.forecast(self.risk_model, closed, NO_OUTCOME, NO_NEWS)
 
-    def _watch_for_a_run(self, closed: ClosedBar, out: list[Event]) -> None:
-        breaches, risk = self.state.breaches, self.state.risk
-        breaches.unpaged += 1
-        if closed.return_ is None or risk.moves < _SEASONED:
-            return
-        if run := self._risk.runs.find(breaches.unpaged, self._run_multiple):
-            breaches.unpaged, level = 0, self.settings.levels[-1]
+    def _report_run(self, closed: ClosedBar, run: Run, out: list[Event]) -> None:
+        if closed.return_ is not None and self.state.risk.moves >= _SEASONED:
+            self.state.breaches.unpaged, level = 0, self.settings.levels[-1]
             about = (self.symbol, self.name, closed.bar.end, closed.price)
             step = self.state.bars.timetable.step
-            out.append(alerts.loss_run(*about, run, level, self._convention, step))
+            out.append(alerts.loss_run(*about, run, level, self.convention, step))
 
-    def _risk_model(self) -> RiskModel:
+    def _new_risk_model(self) -> RiskModel:
         seed = zlib.crc32(f"{self.symbol}:{self.name}".encode())
         return RiskModel(
             self.settings, self.length, self.timetable, self.known, seed, self.state.risk
@@ -335,12 +341,12 @@ class Series:
         if bars.timetable.day_lengths and not nights:
             out.append(alerts.calendar_needed(self.symbol, self.name, ts))
         assert bars.open is not None
-        self._risk.begin(bars.open, bars.missed)
+        self.risk_model.begin(bars.open, bars.missed)
         self._arm()
 
     def _arm(self) -> None:
         bars = self.state.bars
-        risk, scale = self._risk.forecaster.risk_forecast, self.state.risk.scale
+        risk, scale = self.risk_model.forecaster.risk_forecast, self.state.risk.scale
         if bars.open and risk and not math.isnan(bars.previous_close):
             self.watch.arm(bars.previous_close * bars.shift, risk.var, scale, bars.dividend)
         else:

@@ -10,6 +10,7 @@ from tailwatch.monitor.config.model import ModelSettings
 from tailwatch.monitor.config.section import DAY
 from tailwatch.monitor.config.settings import Settings
 from tailwatch.monitor.engine.instrument.instrument import Instrument
+from tailwatch.monitor.engine.instrument.plain_bars import turn_bar
 from tailwatch.monitor.engine.instrument.plain_days import DailyBars, daily_bars, plain_until
 from tailwatch.monitor.engine.instrument.schedule import DAYS_REMEMBERED
 from tailwatch.monitor.events import Event, Forecast
@@ -62,7 +63,9 @@ def warm_up(
             twin = _hastened(twin, [column[earlier] for column in columns], past)
         events: list[Event] = []
         for ts, price, *bar in zip(*(column[chosen].tolist() for column in columns), strict=True):
-            twin.tick(ts, BarClose(price, *bar) if bar else price, None, events)
+            close = BarClose(price, *bar) if bar else price
+            if not turn_bar(twin, ts, close, events):
+                twin.tick(ts, close, None, events)
         twin.advance(now + settings.grace, events)
         _keep(events, past)
         warmed = instrument.series[index] = twin.series[0]
