@@ -18,8 +18,10 @@ def run(
     from tailwatch.agents.kafka.connection import patiently
     from tailwatch.agents.kafka.topics import ensure_topics
     from tailwatch.agents.logs import start_logging
+    from tailwatch.cli.shared.allocator import give_back_large_buffers
     from tailwatch.monitor.errors import TailwatchError, Unavailable
 
+    give_back_large_buffers()
     settings = flags.load(brokers=brokers, port=port, model=model, history=history)
     start_logging(settings.log_format)
     try:

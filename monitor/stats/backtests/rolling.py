@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import gt, sub
+from typing import TypeVar
 
 import numpy as np
 from msgspec import Struct, field
@@ -20,6 +21,8 @@ from tailwatch.monitor.stats.backtests.coverage import (
 )
 from tailwatch.monitor.stats.backtests.shortfall import overshoot, overshoot_p
 from tailwatch.monitor.stats.backtests.zones import BASEL_BARS, Zone, traffic_light
+
+_T = TypeVar("_T")
 
 
 class Health(Struct, frozen=True, gc=False):
@@ -104,6 +107,7 @@ class RollingBacktest:
             # A level appears once for each side, in order, so the first one left is this side's.
             at = next((n for n, each in enumerate(stored) if each.confidence == confidence), None)
             record = BreachRecord(confidence, state.count) if at is None else stored.pop(at)
+            record.confidence, record.bars = confidence, [*map(_shared, record.bars)]
             if window > state.window:
                 record.since = max(record.since, state.count - state.window)
             state.slots.append(record)
@@ -122,7 +126,7 @@ class RollingBacktest:
             return self.pass_bar()
         for slot, loss, quantile, shortfall in zip(self._slots, losses, var, es, strict=True):
             if loss > quantile:
-                slot.record.bars.append(self.state.count)
+                slot.record.bars.append(_shared(self.state.count))
                 slot.record.overshoots.append(overshoot(loss, quantile, shortfall))
                 slot.health = None
         self.state.count += 1
@@ -139,7 +143,7 @@ class RollingBacktest:
         skipped = max(len(losses) - self.state.window, 0)
         for bar, index in np.add(np.argwhere((losses > var)[skipped:]), (skipped, 0)).tolist():
             slot = self._slots[index]
-            slot.record.bars.append(first + bar)
+            slot.record.bars.append(_shared(first + bar))
             sizes = (each.item(bar, index) for each in (losses, var, es))
             slot.record.overshoots.append(overshoot(*sizes))
             slot.health = None
@@ -161,7 +165,7 @@ class RollingBacktest:
                 overshoot_p(sum(record.overshoots), breaches),
                 known.zone,
             )
-            known.edges = edges
+            known.edges = _shared(edges)
         return health
 
     def every(self) -> tuple[Health, ...]:
@@ -200,6 +204,12 @@ class RollingBacktest:
                 due = count  # A long window's limits rise as it fills.
         self._next_review, self._every_until = due, 0
         return changes
+
+
+@lru_cache(maxsize=4096)
+def _shared(value: _T) -> _T:
+    """An equal object that other records hold too, which saves 2 KB a symbol."""
+    return value
 
 
 @lru_cache(maxsize=16_384)
