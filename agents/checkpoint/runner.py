@@ -102,6 +102,7 @@ class Runner:
         self._unsaved = (
             not start.stored_bytes or bool(start.alerts) or listed.compared < listed.confirmed
         )
+        await self._run(self.stage.resume())
         if snapshot.is_of_another_topic(self.partition.topic, self._topic_id):
             earliest = await self._clients.store.earliest(self.partition)
             await self._go_on_from(earliest, worker_alerts.topic_replaced)

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from typing import Any
 
 from tailwatch.agents.kafka.adapter.batches import RECORDS_A_STEP, Record
@@ -130,7 +130,6 @@ class Instruments(Stage):
             for book in books
             if self._members.feed.is_new(symbol, book)
         ]
-        asked = asked or [*self._members.feed.owed]
         if asked := [each for each in asked if each[0] not in self.engine.cold]:
             return sorted(asked)[:5000]
         if now - self._swept < len(self.engine.instruments) / _SYMBOLS_SWEPT_A_SECOND:
@@ -171,6 +170,10 @@ class Instruments(Stage):
         self._idle.seen |= stored.seen
         self._members.feed.resume({name: stored.feed.get(name) for name in stored.instruments})
         self.engine.resume_deferred(stored.deferred)
+
+    def resume(self) -> Iterator[Output]:
+        """A book that is new to a symbol gets its history before its next bar."""
+        return starmap(self._members.subscribe, sorted(self._members.feed.owed))
 
     def _consume_each(self, steps: Steps) -> Iterator[Output]:
         return chain.from_iterable(map(self._consume, steps))

@@ -112,3 +112,7 @@ class Stage:
 
     def restore(self, piece: bytes) -> None:
         """Take back one of the pieces, encoded."""
+
+    def resume(self) -> Iterator[Output]:
+        """What the restored state owes under the present settings, before any record."""
+        return iter(())

@@ -55,6 +55,7 @@ class Replay:
         self.members.resume(state.members)
         self.portfolios = PortfolioEngine(self.engine.settings, state=state.portfolios)
         self.portfolios.expect(self._ticking)
+        self.portfolios.requests += sorted(self.members.owed)
         self._newest = state.newest
 
     def feed(self, ticks: Iterable[Tick], now: float = math.inf) -> list[Event]:

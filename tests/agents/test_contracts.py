@@ -24,8 +24,8 @@ OCC = "SPX240209C00100000"
 class Worker:
     """Two stages with no broker between them, which resume from those `before`."""
 
-    def __init__(self, before=None):
-        book = {"contracts": {"P": option()}, "books": {"b": {"positions": {"P": -1}}}}
+    def __init__(self, before=None, **more):
+        book = {"contracts": {"P": option()}, "books": {"b": {"positions": {"P": -1}}, **more}}
         settings = validate(QUICK | book)
         topics = Topics(settings.kafka, {"ticks": 1, "members": 1, "positions": 1}, {})
         self.context = Context(WorkerState(settings), topics, {})
@@ -50,6 +50,17 @@ class Worker:
 
     def ticks(self, ticks):
         return self.deliver(self.instruments.consume([(*tick, tick[1], None) for tick in ticks]))
+
+
+def test_a_book_that_is_added_at_a_restart_has_its_history_before_any_tick():
+    worker, book = Worker(), {"positions": {"P": -1}}
+    days = [(name, day.timestamp(), x) for name, day, x in rows(market("SPX", "VIX")[-45:])]
+    worker.ticks(days[:-2])
+    worker = Worker(worker, twin=book)
+    worker.deliver(worker.instruments.resume())
+    old, new = closes(worker.ticks(days[-2:]))
+    assert (old.book, new.book) == ("b", "twin")
+    assert new.at(0.99).es == pytest.approx(old.at(0.99).es, rel=1e-5)
 
 
 def test_listed_and_newly_bought_options_close_at_their_quotes_across_restarts():

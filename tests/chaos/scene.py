@@ -11,7 +11,6 @@ from tailwatch.agents.stages import members
 from tailwatch.agents.worker_alerts import WORKER_ALERTS
 from tailwatch.monitor.engine.admission import tick_text
 from tailwatch.monitor.engine.portfolio.books.positions import decode_position
-from tailwatch.monitor.engine.portfolio.engine import PortfolioEngine
 from tailwatch.monitor.engine.replay import Replay
 from tests.chaos.auditor import Auditor, follows_the_wall_clock
 from tests.support.cluster import OUTPUTS, by_id
@@ -194,11 +193,8 @@ class Scene:
         self.settings = self.settings | changes
         before, self.oracle = self.oracle, Replay(self.cluster.configure(**self.settings))
         self.topics = self.cluster.create_topics()
-        self.oracle.engine.resume(before.engine.snapshot())
-        self.oracle.members.resume(before.members.state)
+        self.oracle.resume(before.snapshot())
         self._auditor.reconfigure(self.topics)
-        settings = self.oracle.engine.settings
-        self.oracle.portfolios = PortfolioEngine(settings, state=before.portfolios.state)
 
     def verdict(self):
         """Nothing is missing, wrong or extra. Returns the number of events, and of repeats."""

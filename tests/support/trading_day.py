@@ -6,10 +6,9 @@ import numpy as np
 
 from tailwatch.monitor.config.loading import validate
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange
-from tailwatch.monitor.engine.portfolio.engine import PortfolioEngine, PortfolioState
 from tailwatch.monitor.engine.portfolio.events import BookMark
 from tailwatch.monitor.engine.replay import Replay
-from tailwatch.monitor.state import copied, decode, encode
+from tailwatch.monitor.state import copied
 from tests.support.engines import DAY, START
 from tests.support.portfolios import of_type, shocks
 
@@ -62,10 +61,7 @@ def play(run, *items, flush=True):
 
 def restarted(run, settings=None):
     twin = Replay(settings or run.engine.settings)
-    twin.engine.resume({symbol: copied(each) for symbol, each in run.engine.snapshot().items()})
-    twin.members.resume({symbol: copied(each) for symbol, each in run.members.state.items()})
-    stored = decode(encode(run.portfolios.state), PortfolioState)
-    twin.portfolios = PortfolioEngine(twin.engine.settings, state=stored)
+    twin.resume(copied(run.snapshot()))
     return twin
 
 

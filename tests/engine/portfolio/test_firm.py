@@ -103,9 +103,11 @@ def test_a_firm_or_member_added_at_a_restart_has_its_joint_history_at_once(close
     first, then = (day if closes_first else []), [(s, hour(26), LAST[s] + 0.2) for s in "ABC"]
     always, changed = opened(books), restarted(opened(old), settings_for(books))
     play(always, *first, flush=False)
-    play(changed, *first, flush=False)
-    for symbol, book in sorted(changed.members.owed):
-        changed.portfolios.history(book, changed.members.subscribe(symbol, book))
+    if closes_first:  # As with a symbol that a book asks for while it ticks.
+        requests, changed.portfolios.requests = changed.portfolios.requests, []
+        play(changed, *first, flush=False)
+        changed.portfolios.requests += requests
+    changed.feed([])
     assert not changed.members.owed | restarted(changed).members.owed
     then = [(symbol, ts if closes_first else hour(2), price) for symbol, ts, price in then]
     expected, found = (play(run, *then) for run in (always, changed))
