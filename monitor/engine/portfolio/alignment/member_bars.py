@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from tailwatch.monitor.events import Forecast, LateAnnouncement, Side, Status
 from tailwatch.monitor.market.ticks import Roll, Split
@@ -67,7 +68,7 @@ def member_bar(forecast: Forecast, past: bool, levels: tuple[float, ...]) -> Mem
     """`levels` is only offered so that bars can share one tuple."""
     risks = forecast.risk  # Long, then short.
     own = tuple([risk.confidence for risk in risks[: len(risks) // 2]])
-    return MemberBar(
+    bar = MemberBar(
         ts=forecast.as_of.timestamp(),
         past=past,
         price=forecast.price,
@@ -80,13 +81,17 @@ def member_bar(forecast: Forecast, past: bool, levels: tuple[float, ...]) -> Mem
         volatility=forecast.volatility,
         levels=levels if own == levels else own,
         risk=array("d", [risk.var for risk in risks] + [risk.es for risk in risks]).tobytes(),
-        breaches=tuple(
-            (each.side, each.confidence, each.probability) for each in forecast.breaches
-        ),
+        breaches=tuple([(x.side, x.confidence, x.probability) for x in forecast.breaches]),
         split=forecast.split,
-        retracted_from=forecast.retracted_from.timestamp() if forecast.retracted_from else None,
-        cash=(forecast.dividend or 0.0) - (forecast.roll or 0.0),
         left_out=forecast.left_out,
+    )
+    cash, retracted = (forecast.dividend or 0.0) - (forecast.roll or 0.0), forecast.retracted_from
+    if not (cash or retracted or forecast.announced_late or forecast.revised):
+        return bar  # A call with more keywords costs several times as much.
+    return replace(
+        bar,
+        retracted_from=retracted.timestamp() if retracted else None,
+        cash=cash,
         late=tuple(map(late_event, forecast.announced_late)),
         omits_previous=forecast.revised == "left_out",
     )
