@@ -32,7 +32,7 @@ from tailwatch.agents.stages.instruments import Instruments, compile_kernels
 from tailwatch.agents.stages.positions import Positions
 from tailwatch.agents.stages.repartition import MergedInstruments, Repartition
 from tailwatch.agents.stages.requests import follow_requests
-from tailwatch.agents.stages.stage import Context, Stage
+from tailwatch.agents.stages.stage import Stage, StageContext
 from tailwatch.monitor.config.settings import Settings
 from tailwatch.monitor.engine.instrument.warmup import History
 from tailwatch.monitor.errors import TailwatchError
@@ -67,7 +67,7 @@ class Worker:
     def __init__(self, settings: Settings, topics: Topics, history: History) -> None:
         self._settings, self._topics = settings, topics
         self._worker_state = WorkerState(settings, partitions=topics.partitions["ticks"])
-        self._context = Context(self._worker_state, topics, history)
+        self._context = StageContext(self._worker_state, topics, history)
         self._stages = {topics.name(role): stage for stage, role in inputs(settings).items()}
         self._assignments: dict[Partition, PartitionAssignment] = {}
         self._stopping = asyncio.Event()

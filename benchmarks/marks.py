@@ -27,7 +27,7 @@ from tailwatch.agents.stages.members import partition_of
 from tailwatch.monitor.config.section import DAY
 from tailwatch.monitor.engine.engine import Engine
 from tailwatch.monitor.engine.portfolio.engine import PortfolioEngine, routes
-from tailwatch.monitor.engine.portfolio.member_feed import FeedState, Residuals
+from tailwatch.monitor.engine.portfolio.member_feed import FeedState, PastResiduals
 from tailwatch.monitor.events import iso
 from tests.support.cluster import Cluster, start_broker
 from tests.support.simulate import garch_prices
@@ -63,7 +63,7 @@ def warm(cluster: Cluster, random: np.random.Generator, days_ago: int = 0) -> No
     pieces: dict[int, list] = {}
     books = routes(settings)
     for symbol in symbols:
-        past = Residuals(array("d", ends), array("f", residuals[symbol]))
+        past = PastResiduals(array("d", ends), array("f", residuals[symbol]))
         feed = FeedState(listed=books.get(symbol, []), residuals={"1d": past})
         piece = InstrumentsPiece({symbol: state}, {}, {symbol: feed})
         pieces.setdefault(topics.partition("ticks", symbol.encode()), []).append(piece)

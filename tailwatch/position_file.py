@@ -22,7 +22,7 @@ from tailwatch.monitor.market.files.formats.text import line_blocks
 from tailwatch.monitor.market.files.notes import Notes, listed
 from tailwatch.monitor.market.files.options import ReadOptions
 from tailwatch.monitor.market.files.positions.columns import has_header
-from tailwatch.monitor.market.files.positions.rows import OF_CASH, Holding
+from tailwatch.monitor.market.files.positions.rows import OF_CASH, StatedPosition
 from tailwatch.monitor.market.files.positions.table import read_holdings
 from tailwatch.monitor.market.ticks import Refusal
 
@@ -47,7 +47,7 @@ _LISTINGS = {
 
 
 @dataclass(frozen=True)
-class Positions:
+class HeldPositions:
     """A table with one time or none is in the books of `settings`; any other file is `changes`."""
 
     settings: Settings
@@ -62,7 +62,7 @@ def read_positions(
     settings: Settings,
     last_prices: Mapping[str, float],
     options: ReadOptions = ReadOptions(),  # noqa: B008
-) -> Positions:
+) -> HeldPositions:
     """`source` is a path, a DataFrame, or a Series of quantities by symbol.
 
     Any bad line is an error: a position left out would make all later risk wrong.
@@ -76,7 +76,7 @@ def read_positions(
         origin, replace(options, sheet=None), settings.feed, notes, has_header
     ) as table:
         if table.json_lines:
-            positions = Positions(settings, list(_messages(table.json_lines(), settings)))
+            positions = HeldPositions(settings, list(_messages(table.json_lines(), settings)))
         else:
             holdings = read_holdings(table, known, options, notes, settings.books, settings.terms)
             holdings = [_in_the_prices_unit(each, last_prices, notes) for each in holdings]
@@ -109,8 +109,8 @@ def _messages(texts: Iterator[str], settings: Settings) -> Iterator[PositionChan
 
 
 def _in_the_prices_unit(
-    holding: Holding, last_prices: Mapping[str, float], notes: Notes
-) -> Holding:
+    holding: StatedPosition, last_prices: Mapping[str, float], notes: Notes
+) -> StatedPosition:
     """A statement may value a share in pounds while the price file has pence, or the reverse."""
     own, market = holding.price or holding.dealt_price, last_prices.get(holding.symbol, 0)
     if not own or market <= 0 or holding.multiplier == 0.01:
@@ -133,9 +133,13 @@ def _in_the_prices_unit(
 
 
 def _booked(
-    holdings: list[Holding], name: str, settings: Settings, priced: Collection[str], notes: Notes
-) -> Positions:
-    by_book: dict[str, list[Holding]] = defaultdict(list)
+    holdings: list[StatedPosition],
+    name: str,
+    settings: Settings,
+    priced: Collection[str],
+    notes: Notes,
+) -> HeldPositions:
+    by_book: dict[str, list[StatedPosition]] = defaultdict(list)
     unnamed = _default_book(name, {each.symbol for each in holdings}, settings)
     for holding in holdings:
         by_book[holding.book or unnamed].append(holding)
@@ -156,7 +160,7 @@ def _booked(
             if each.ts is not None
         ]
     try:
-        return Positions(settings.changed(books=books), changes)
+        return HeldPositions(settings.changed(books=books), changes)
     except ValidationError as error:
         raise TailwatchError(explain(error)) from None
 
@@ -170,7 +174,7 @@ def _default_book(name: str, symbols: set[str], settings: Settings) -> str:
     return name
 
 
-def _terms(holding: Holding) -> dict[str, Any]:
+def _terms(holding: StatedPosition) -> dict[str, Any]:
     terms = {
         "weight" if holding.is_weight else "quantity": holding.size,
         "multiplier": holding.multiplier,
@@ -182,7 +186,7 @@ def _terms(holding: Holding) -> dict[str, Any]:
 
 def _book(
     configured: BookSettings | None,
-    holdings: list[Holding],
+    holdings: list[StatedPosition],
     priced: Collection[str],
     pairs: Pairs,
     notes: Notes,
@@ -209,7 +213,7 @@ def _book(
     return settled
 
 
-def _mind_the_listings(book: BookSettings, holdings: list[Holding], notes: Notes) -> None:
+def _mind_the_listings(book: BookSettings, holdings: list[StatedPosition], notes: Notes) -> None:
     """An ending is only a hint, so the figures stay as given, and the doubt is stated."""
     stated = {symbol for symbol, own in book.positions.items() if own.currency}
     stated |= {each.symbol for each in holdings if each.currency or each.multiplier == 0.01}

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import msgspec
 
 from tailwatch.agents.checkpoint.clients import KafkaClients
-from tailwatch.agents.checkpoint.snapshot import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.kafka.adapter.batches import Partition
 from tailwatch.agents.kafka.topics import Topics
 from tailwatch.agents.stages.instruments import InstrumentsPiece
@@ -23,18 +23,18 @@ _ROLE = "state.instruments"
 
 async def inherited(
     stage: str, number: int, topics: Topics, clients: KafkaClients
-) -> Snapshot | None:
+) -> PartitionSnapshot | None:
     """The first snapshot of a stage's partition, if there is anything to take over."""
     take = _HEIRS.get(stage)
     return await take(number, topics, clients) if take and _ROLE in topics.partitions else None
 
 
-async def _offset(number: int, topics: Topics, clients: KafkaClients) -> Snapshot | None:
+async def _offset(number: int, topics: Topics, clients: KafkaClients) -> PartitionSnapshot | None:
     old = await _read(number, topics, clients) if number < topics.partitions[_ROLE] else None
     return old and msgspec.structs.replace(old[0], pages=[], pieces=[], recent=None, compared=0)
 
 
-async def _symbols(number: int, topics: Topics, clients: KafkaClients) -> Snapshot:
+async def _symbols(number: int, topics: Topics, clients: KafkaClients) -> PartitionSnapshot:
     def own(symbol: str | None) -> bool:
         return symbol is not None and topics.partition("by-symbol", symbol.encode()) == number
 
@@ -56,7 +56,9 @@ async def _symbols(number: int, topics: Topics, clients: KafkaClients) -> Snapsh
                 if symbol not in longest or bars > longest[symbol][0]:
                     longest[symbol] = bars, encode(_only(symbol, piece))
             await asyncio.sleep(0)
-    return Snapshot("", 0, 0, pages, [msgspec.Raw(data) for _, data in longest.values()], recent)
+    return PartitionSnapshot(
+        "", 0, 0, pages, [msgspec.Raw(data) for _, data in longest.values()], recent
+    )
 
 
 def _only(symbol: str, piece: InstrumentsPiece) -> dict[str, dict[str, object]]:
@@ -67,13 +69,13 @@ def _only(symbol: str, piece: InstrumentsPiece) -> dict[str, dict[str, object]]:
 
 async def _read(
     number: int, topics: Topics, clients: KafkaClients
-) -> tuple[Snapshot, Iterator[bytes]] | None:
+) -> tuple[PartitionSnapshot, Iterator[bytes]] | None:
     partition = Partition(topics.name(_ROLE), number)
     found = await clients.store.recover(partition, await clients.store.end(partition))
     clients.extend_watchdog(math.inf)
     if found.snapshot is None:
         return None
-    snapshot = decode(found.snapshot, Snapshot)
+    snapshot = decode(found.snapshot, PartitionSnapshot)
     return snapshot, snapshot.pieces_for("instruments", found.version)
 
 

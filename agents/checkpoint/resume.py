@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from tailwatch.agents import worker_alerts
 from tailwatch.agents.checkpoint.clients import KafkaClients
 from tailwatch.agents.checkpoint.inheritance import inherited
-from tailwatch.agents.checkpoint.snapshot import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.checkpoint.state_format import VERSION, TimerEvent
 from tailwatch.agents.checkpoint.state_log import StateLog
 from tailwatch.agents.kafka.adapter.batches import Partition
@@ -17,7 +17,7 @@ from tailwatch.monitor.state import decode
 
 @dataclass
 class Start:
-    snapshot: Snapshot
+    snapshot: PartitionSnapshot
     timers: list[TimerEvent]
     stored_bytes: int = 0  # 0 if the snapshot is not the partition's own.
     version: int = VERSION
@@ -30,7 +30,7 @@ async def find_start(
     """Claim the partition's state. Whatever is amiss with it becomes an alert."""
     found, now = await log.claim(), time.time()
     if found.snapshot is not None:
-        snapshot = decode(found.snapshot, Snapshot)
+        snapshot = decode(found.snapshot, PartitionSnapshot)
         start = Start(snapshot, found.timers, len(found.snapshot), found.version)
         if found.copied:
             start.alerts.append(worker_alerts.state_copied(*log.partition, now))
@@ -45,7 +45,7 @@ async def find_start(
     lost = await clients.store.earliest(log.partition) > 0 or (
         await clients.streams.committed(partition) > (heirloom.offset if heirloom else 0)
     )
-    snapshot = heirloom or Snapshot("", await clients.store.earliest(partition), 0, [], [])
+    snapshot = heirloom or PartitionSnapshot("", await clients.store.earliest(partition), 0, [], [])
     if lost:
         return Start(snapshot, [], alerts=[worker_alerts.state_lost(*log.partition, now)])
     return Start(snapshot, found.timers)

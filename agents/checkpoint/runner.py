@@ -18,12 +18,12 @@ from tailwatch.agents.checkpoint.clients import KafkaClients
 from tailwatch.agents.checkpoint.keying import SymbolList
 from tailwatch.agents.checkpoint.resume import find_start
 from tailwatch.agents.checkpoint.schemas import SchemaGate
-from tailwatch.agents.checkpoint.snapshot import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.checkpoint.state_format import TimerEvent
 from tailwatch.agents.checkpoint.state_log import StateLog
 from tailwatch.agents.kafka.adapter.batches import RECORDS_A_STEP, Batch, Partition, Record
 from tailwatch.agents.kafka.outbox import Message
-from tailwatch.agents.stages.stage import LONG_STEP, Context, Output, Stage
+from tailwatch.agents.stages.stage import LONG_STEP, Output, Stage, StageContext
 from tailwatch.monitor.events import Alert, Event
 from tailwatch.monitor.outputs.live.recent import RecentEvents
 from tailwatch.monitor.outputs.worker_state import PartitionState
@@ -55,7 +55,7 @@ class Runner:
         partition: Partition,
         name: str,
         kind: type[Stage],
-        context: Context,
+        context: StageContext,
         clients: KafkaClients,
     ) -> None:
         self.partition = partition
@@ -239,7 +239,7 @@ class Runner:
         for piece in self.stage.pieces():
             pieces.append(encode(piece))
             await asyncio.sleep(0)
-        return Snapshot(
+        return PartitionSnapshot(
             self._topic_id,
             self.offset,
             self.stage.restarts,

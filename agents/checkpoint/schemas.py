@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from tailwatch.agents.kafka.adapter.batches import Record
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.monitor.config.feed import FROM_KEY
 from tailwatch.monitor.market.feeds.registry import RegistryAway
 
@@ -27,7 +27,7 @@ class SchemaGate:
     def __init__(
         self,
         topic: str,
-        context: Context,
+        context: StageContext,
         still_working: Callable[[], None],
         alert: Callable[[str], None],
     ) -> None:

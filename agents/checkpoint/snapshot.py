@@ -14,7 +14,7 @@ from tailwatch.monitor.state import State, encode
 _NO_IDS = ("", "None", "00000000-0000-0000-0000-000000000000")
 
 
-class Snapshot(State):
+class PartitionSnapshot(State):
     """A partition's state, and the offset of the first record that it does not reflect."""
 
     topic_id: str

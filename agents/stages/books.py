@@ -10,7 +10,7 @@ from tailwatch.agents.kafka.adapter.batches import Record
 from tailwatch.agents.kafka.outbox import Message
 from tailwatch.agents.stages import members
 from tailwatch.agents.stages.requests import request
-from tailwatch.agents.stages.stage import LONG_STEP, Context, Output, Stage
+from tailwatch.agents.stages.stage import LONG_STEP, Output, Stage, StageContext
 from tailwatch.monitor.engine.contract_quotes import modelled_from
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange
 from tailwatch.monitor.engine.portfolio.engine import PortfolioEngine, PortfolioState, holders
@@ -39,7 +39,7 @@ class BooksPiece(State):
 class Books(Stage):
     slow = True
 
-    def __init__(self, context: Context, partition_state: PartitionState) -> None:
+    def __init__(self, context: StageContext, partition_state: PartitionState) -> None:
         super().__init__(context, partition_state)
         self._own = [
             name

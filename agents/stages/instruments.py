@@ -11,7 +11,7 @@ from tailwatch.agents.kafka.adapter.batches import RECORDS_A_STEP, Record
 from tailwatch.agents.stages.deferral import DeferringEngine, StoredArrival, WarmUp
 from tailwatch.agents.stages.idle import IdleClock
 from tailwatch.agents.stages.member_sender import MemberSender
-from tailwatch.agents.stages.stage import Context, Output, Stage
+from tailwatch.agents.stages.stage import Output, Stage, StageContext
 from tailwatch.agents.worker_alerts import not_keyed
 from tailwatch.monitor.config.settings import Settings
 from tailwatch.monitor.engine.calm_ticks import Backlog, Steps, compile_backlog
@@ -61,7 +61,7 @@ class InstrumentsPiece(State):
 class Instruments(Stage):
     most_records = 10_000  # A `Backlog` saves more, the more ticks it has of each symbol.
 
-    def __init__(self, context: Context, partition_state: PartitionState) -> None:
+    def __init__(self, context: StageContext, partition_state: PartitionState) -> None:
         super().__init__(context, partition_state)
         self.engine = DeferringEngine(self.settings, context.history, FaultLog())
         partition_state.engine = self.engine

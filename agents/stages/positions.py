@@ -6,7 +6,7 @@ from dataclasses import replace
 from tailwatch.agents.kafka.adapter.batches import Record
 from tailwatch.agents.kafka.outbox import Message
 from tailwatch.agents.stages.members import PositionMessage, book_partitions
-from tailwatch.agents.stages.stage import Context, Output, Stage
+from tailwatch.agents.stages.stage import Output, Stage, StageContext
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange, decode_position
 from tailwatch.monitor.engine.portfolio.engine import holders
 from tailwatch.monitor.events import Event
@@ -17,7 +17,7 @@ from tailwatch.monitor.outputs.worker_state import PartitionState
 
 
 class Positions(Stage):
-    def __init__(self, context: Context, partition_state: PartitionState) -> None:
+    def __init__(self, context: StageContext, partition_state: PartitionState) -> None:
         super().__init__(context, partition_state)
         self._holders = holders(self.settings)
 

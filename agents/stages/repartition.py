@@ -16,7 +16,7 @@ from msgspec import Struct
 from tailwatch.agents.kafka.adapter.batches import Record
 from tailwatch.agents.kafka.outbox import Message
 from tailwatch.agents.stages.instruments import Instruments
-from tailwatch.agents.stages.stage import Context, Output, Stage
+from tailwatch.agents.stages.stage import Output, Stage, StageContext
 from tailwatch.monitor.engine.engine import Arrival
 from tailwatch.monitor.market.feeds.decoder import TickDecoder
 from tailwatch.monitor.market.ticks import ANNOUNCEMENTS, Announcement, BarClose, Refusal
@@ -47,7 +47,7 @@ _decode = msgspec.msgpack.Decoder(Regrouped).decode
 
 
 class Repartition(Stage):
-    def __init__(self, context: Context, partition_state: PartitionState) -> None:
+    def __init__(self, context: StageContext, partition_state: PartitionState) -> None:
         super().__init__(context, partition_state)
         self._decoder = TickDecoder(self.settings.feed, context.codec)
 
@@ -111,7 +111,7 @@ class _MergePiece(State):
 class MergedInstruments(Instruments):
     """The instrument agent, reading what `Repartition` wrote."""
 
-    def __init__(self, context: Context, partition_state: PartitionState) -> None:
+    def __init__(self, context: StageContext, partition_state: PartitionState) -> None:
         super().__init__(context, partition_state)
         sources = context.topics.partitions["ticks"]
         self.state = MergeState([-math.inf] * sources, [(-1, -1)] * sources, [])

@@ -8,7 +8,7 @@ from msgspec import Struct
 from tailwatch.agents.checkpoint.state_store import StateStore
 from tailwatch.agents.kafka.adapter.batches import Partition, Record
 from tailwatch.agents.kafka.outbox import Message
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 
 
 class Request(Struct, kw_only=True):
@@ -22,7 +22,7 @@ def request(symbol: str, aggregator: str) -> Message:
     return Message("held", 0, value, f"{aggregator}/{symbol}".encode())
 
 
-async def follow_requests(context: Context, store: StateStore, every: float) -> None:
+async def follow_requests(context: StageContext, store: StateStore, every: float) -> None:
     """Every worker that runs books reads the whole topic into its `context.requests`."""
     partition, offset = Partition(context.topics.name("held"), 0), 0
     while context.worker_state.settings.books:

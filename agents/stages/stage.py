@@ -24,7 +24,7 @@ LONG_STEP: Output = []
 
 
 @dataclass(frozen=True)
-class Context:
+class StageContext:
     """What all of a worker's stages share."""
 
     worker_state: WorkerState
@@ -53,7 +53,7 @@ class Stage:
     # The most records that `handle` is given at once, while they prove quick.
     most_records: ClassVar[int] = RECORDS_A_STEP
 
-    def __init__(self, context: Context, partition_state: PartitionState) -> None:
+    def __init__(self, context: StageContext, partition_state: PartitionState) -> None:
         self.context, self.partition_state = context, partition_state
         self.settings = context.worker_state.settings
         self.restarts = 0  # Times that the input's offsets have begun again.

@@ -17,7 +17,7 @@ import numpy as np
 from aiokafka import AIOKafkaProducer
 
 from benchmarks.messages import NATIVE, Feed
-from tailwatch.agents.checkpoint.runner import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.checkpoint.state_log import StateLog, StateStore
 from tailwatch.agents.kafka.adapter.batches import Partition
 from tailwatch.agents.kafka.connection import client_options
@@ -167,7 +167,7 @@ def write_snapshots(
                 log = StateLog(store, Partition(topics.name(f"state.{stage}"), partition))
                 await log.claim()
                 await log.write_snapshot(
-                    encode(Snapshot(topics.ids[topics.name(role)], 0, 0, [], raw))
+                    encode(PartitionSnapshot(topics.ids[topics.name(role)], 0, 0, [], raw))
                 )
             await store.stop()
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from tailwatch.monitor.engine.engine import Arrival, Engine
 from tailwatch.monitor.engine.instrument.instrument import Instrument
-from tailwatch.monitor.market.feeds.columns import Columns
+from tailwatch.monitor.market.feeds.columns import TickColumns
 from tailwatch.monitor.stats.arrays import Floats, inlined, kernel
 
 Places = NDArray[np.int64]
@@ -42,7 +42,7 @@ class Backlog:
         self._parts: list[tuple[Places, Floats, Floats, Floats]] = []
         self._messages: list[bytes | None] = []
 
-    def add(self, ticks: Columns) -> Steps:
+    def add(self, ticks: TickColumns) -> Steps:
         """Hold the ticks; or, if they are few or are finished bars, give them after a `drain`."""
         size = len(ticks.symbols)
         if size < _FEWEST_TICKS or countOf(map(type, ticks.prices), float) < size:

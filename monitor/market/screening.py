@@ -33,7 +33,7 @@ _UNKNOWN_VOLATILITY = 0.02
 _TRADING_DAY = 8 * 3600
 
 
-class Verdict(Enum):
+class ScreenVerdict(Enum):
     ORDINARY = "ordinary"
     JUMP = "a jump that is taken as real"
     SUSPECT = "set aside until the next print"
@@ -48,13 +48,13 @@ class Finding:
     `was_split` is the last word on the print before, if that jump might have been a split.
     """
 
-    verdict: Verdict
+    verdict: ScreenVerdict
     might_be: str | None = None
     left_out: bool = False
     was_split: bool | None = None
 
 
-_ORDINARY = Finding(Verdict.ORDINARY)
+_ORDINARY = Finding(ScreenVerdict.ORDINARY)
 
 
 class Backdrop(NamedTuple):
@@ -109,24 +109,24 @@ class Screen:
             if not is_jump(move):
                 return _ORDINARY
         elif ts == state.doubted_at and price == (state.suspect or last):  # Sent twice.
-            return Finding(Verdict.SUSPECT, explanation(move)) if state.suspect else _ORDINARY
+            return Finding(ScreenVerdict.SUSPECT, explanation(move)) if state.suspect else _ORDINARY
         state.age += not self.at_rest
         if self._undoes_jump(price, move):
             state.flips = state.flips or _near(move, 2)
             self.forget()
-            return Finding(Verdict.REVERSED)
+            return Finding(ScreenVerdict.REVERSED)
         if state.age >= MEMORY:
             state.before_jump = None
         suspect, state.suspect = state.suspect, None
         if not is_jump(move):
-            return Finding(Verdict.ORDINARY, was_split=self._settle(move))
+            return Finding(ScreenVerdict.ORDINARY, was_split=self._settle(move))
         seconded = suspect is not None and (suspect < last) == (price < last)
         # The very same price again may be a stale copy, but a crash cannot wait for that to end.
         stale = price == suspect and state.age < MEMORY and (state.flips or move > 0)
         if (stale or not seconded) and self._is_artefact(move, backdrop):
             state.age = state.age if stale or state.before_jump else 0
             state.suspect, state.doubted_at = price, ts
-            return Finding(Verdict.SUSPECT, explanation(move))
+            return Finding(ScreenVerdict.SUSPECT, explanation(move))
         return self._accept(ts, price, last, suspect if seconded else None, backdrop)
 
     def forget(self) -> None:
@@ -161,9 +161,9 @@ class Screen:
         if _fits_a_split(math.log((suspect or price) / last), backdrop):
             state.calm = _calm(volatility)
         if suspect and self._settle(math.log(price / suspect)):
-            return Finding(Verdict.SHIFTED, might_be, True, was_split)
+            return Finding(ScreenVerdict.SHIFTED, might_be, True, was_split)
         left_out = state.calm is not None and abs(move) > _RARE_CRASH
-        return Finding(Verdict.JUMP, might_be, left_out, was_split)
+        return Finding(ScreenVerdict.JUMP, might_be, left_out, was_split)
 
 
 def is_jump(move: float) -> bool:
@@ -223,7 +223,7 @@ class Omission(NamedTuple):
 
     ts: float
     move: float
-    verdict: Verdict
+    verdict: ScreenVerdict
 
 
 def screened_returns(times: Floats, prices: Floats, length: float) -> tuple[Floats, list[Omission]]:
@@ -240,7 +240,7 @@ def screened_returns(times: Floats, prices: Floats, length: float) -> tuple[Floa
     at = before = 0  # The places of the last accepted price, and of the one before the last jump.
     ts, price, learned = times.tolist(), prices.tolist(), 0
 
-    def omit(place: int, since: int, verdict: Verdict) -> None:
+    def omit(place: int, since: int, verdict: ScreenVerdict) -> None:
         omitted[place] = Omission(ts[place], math.log(price[place] / price[since]), verdict)
         returns[place - 1] = np.nan
 
@@ -250,22 +250,22 @@ def screened_returns(times: Floats, prices: Floats, length: float) -> tuple[Floa
         if finding.was_split is not None:
             del kept[learned:]
             if finding.was_split:
-                omit(at, before, Verdict.SHIFTED)
+                omit(at, before, ScreenVerdict.SHIFTED)
             else:
                 omitted.pop(at, None)
                 kept.append(math.log(price[at] / price[before]))
                 returns[at - 1] = kept[-1]
-        if finding.verdict is Verdict.SUSPECT:
-            omit(now, at, Verdict.SUSPECT)
+        if finding.verdict is ScreenVerdict.SUSPECT:
+            omit(now, at, ScreenVerdict.SUSPECT)
             continue
-        if finding.verdict is Verdict.REVERSED:
+        if finding.verdict is ScreenVerdict.REVERSED:
             for place in range(before + 1, now):
-                omit(place, before, Verdict.REVERSED)
+                omit(place, before, ScreenVerdict.REVERSED)
             at, kept = before, kept[:learned]
-        elif finding.verdict is not Verdict.ORDINARY:
+        elif finding.verdict is not ScreenVerdict.ORDINARY:
             before, learned = at, len(kept)
         if finding.left_out:
-            omit(now, at, Verdict.SHIFTED)
+            omit(now, at, ScreenVerdict.SHIFTED)
         else:
             kept.append(math.log(price[now] / price[at]))
             returns[now - 1] = kept[-1]

@@ -29,11 +29,11 @@ def build_app() -> "typer.Typer":
     # Imported here, so that `main` is already there to catch an early Ctrl-C.
     import typer
 
-    from tailwatch.cli.shared.help import Command, Group
+    from tailwatch.cli.shared.help import Command, CommandGroup
     from tailwatch.cli.shared.options import global_flags, with_flag_groups
 
     app = typer.Typer(
-        cls=Group,
+        cls=CommandGroup,
         help="A streaming tail-risk monitor: price ticks in; VaR, ES and alerts out.",
         no_args_is_help=True,
         add_completion=False,

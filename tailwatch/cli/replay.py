@@ -27,7 +27,8 @@ def replay(
         Path | None, output_flag(help="Write every event here as JSON Lines; - is stdout.")
     ] = None,
     positions: Annotated[
-        Path | None, Option(help="Positions: a CSV file or workbook, or messages as JSON Lines.")
+        Path | None,
+        Option(help="Positions: a CSV file or workbook, or messages as JSON Lines."),
     ] = None,
     model: ModelFlag = None,
     history: HistoryFlag = None,
@@ -41,7 +42,7 @@ def replay(
     from tailwatch.monitor.events import Alert, Rejected
     from tailwatch.monitor.market.files.notes import listed
     from tailwatch.monitor.outputs.reports.terminal import note, progress
-    from tailwatch.position_file import Positions, read_positions
+    from tailwatch.position_file import HeldPositions, read_positions
     from tailwatch.preparing import prepare
     from tailwatch.studies.scenarios import with_periods
 
@@ -50,7 +51,7 @@ def replay(
     inputs = (*files, *settings.history, *filter(None, [positions]))
     check_destination("--out", None if piped else out, inputs)
     source = reading.open(files, settings)
-    held = Positions(source.settings, [])
+    held = HeldPositions(source.settings, [])
     if positions:
         held = read_positions(positions, source.settings, source.last_prices, reading.options())
     ready = with_periods(held.settings, None if settings.history else source)

@@ -43,10 +43,10 @@ def watch(
     """Show price files at a chosen pace, or a feed on standard input, on the live page."""
     from tailwatch.cli.live.following import follow
     from tailwatch.cli.live.pacing import play
-    from tailwatch.cli.live.session import Session
+    from tailwatch.cli.live.session import LiveSession
     from tailwatch.monitor.config.section import bar_seconds
     from tailwatch.monitor.outputs.reports.terminal import note
-    from tailwatch.position_file import Positions, read_positions
+    from tailwatch.position_file import HeldPositions, read_positions
     from tailwatch.studies.books import known_symbols
     from tailwatch.studies.scenarios import with_periods
 
@@ -57,12 +57,12 @@ def watch(
         raise TailwatchError("--pace and --start are for files; standard input sets its own pace")
     speed = _speed(pace) if pace else None
     source = None if piped else reading.open(files, settings)
-    held = Positions(source.settings if source else settings, [])
+    held = HeldPositions(source.settings if source else settings, [])
     if positions:
         prices = source.last_prices if source else known_symbols(settings)
         held = read_positions(positions, held.settings, prices, reading.options())
     note(*(source.notes if source else ()), *held.notes)
-    session = Session(with_periods(held.settings, None if settings.history else source))
+    session = LiveSession(with_periods(held.settings, None if settings.history else source))
     if source is None:
         for change in held.changes:
             session.publish(session.run.position(change))

@@ -11,13 +11,13 @@ from tailwatch.monitor.engine.portfolio.books.view import BookView
 from tailwatch.monitor.market.files.source import PriceSource
 from tailwatch.monitor.outputs.reports.stress.tables import StressedBook
 from tailwatch.monitor.stats.dependence.stress import StressStudy
-from tailwatch.position_file import Positions
+from tailwatch.position_file import HeldPositions
 from tailwatch.studies.books import StudiedBooks
 
 _FEWEST_BARS = 500
 
 
-def book_views(source: PriceSource, held: Positions, names: Sequence[str]) -> list[BookView]:
+def book_views(source: PriceSource, held: HeldPositions, names: Sequence[str]) -> list[BookView]:
     books = StudiedBooks(source, held, names)
     run = books.warmed()
     return [run.portfolios.books[name].view for name in books.names]

@@ -13,14 +13,14 @@ from tailwatch.monitor.errors import TailwatchError
 from tailwatch.monitor.market.files.options import ReadOptions
 from tailwatch.monitor.market.files.source import PriceSource, open_prices
 from tailwatch.monitor.outputs.faults import FaultLog
-from tailwatch.position_file import Positions, read_positions
+from tailwatch.position_file import HeldPositions, read_positions
 from tailwatch.preparing import history_of
 
 
 class StudiedBooks:
     """The books that are asked about, and twins of them that have further members."""
 
-    def __init__(self, source: PriceSource, held: Positions, names: Sequence[str] = ()) -> None:
+    def __init__(self, source: PriceSource, held: HeldPositions, names: Sequence[str] = ()) -> None:
         """With no `names`, all are asked about."""
         self.names = names = _chosen(held.settings, names)
         self._source, self._settings = source, held.settings
@@ -99,10 +99,10 @@ def _chosen(settings: Settings, names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names or settings.books))
 
 
-def positions_of(source: PriceSource, positions: Any, options: ReadOptions) -> Positions:
+def positions_of(source: PriceSource, positions: Any, options: ReadOptions) -> HeldPositions:
     """`positions` are as `read_positions` takes them, or None for the configured books alone."""
     if positions is None:
-        return Positions(source.settings, [])
+        return HeldPositions(source.settings, [])
     return read_positions(positions, source.settings, source.last_prices, options)
 
 

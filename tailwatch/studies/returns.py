@@ -9,16 +9,16 @@ from tailwatch.monitor.config.instrument import InstrumentSettings
 from tailwatch.monitor.config.section import bar_seconds
 from tailwatch.monitor.events import moment
 from tailwatch.monitor.market.files.source import PriceSource
-from tailwatch.monitor.market.screening import Omission, Verdict, screened_returns
+from tailwatch.monitor.market.screening import Omission, ScreenVerdict, screened_returns
 from tailwatch.monitor.stats.arrays import Floats
 from tailwatch.monitor.stats.backtests.left_out import Cause, LeftOut, describe
 
 _DOUBTFUL = np.log(1.5)
 _MOST_NAMED = 6
 _CAUSES = {
-    Verdict.SUSPECT: Cause.BAD_PRINT,
-    Verdict.REVERSED: Cause.BAD_PRINT,
-    Verdict.SHIFTED: Cause.SPLIT,
+    ScreenVerdict.SUSPECT: Cause.BAD_PRINT,
+    ScreenVerdict.REVERSED: Cause.BAD_PRINT,
+    ScreenVerdict.SHIFTED: Cause.SPLIT,
 }
 
 

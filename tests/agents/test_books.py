@@ -9,7 +9,7 @@ from tailwatch.agents.stages import books
 from tailwatch.agents.stages.members import BarMessage
 from tailwatch.agents.stages.positions import Positions
 from tailwatch.agents.stages.repartition import MergedInstruments
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.monitor.config.loading import validate
 from tailwatch.monitor.engine.replay import replay
 from tailwatch.monitor.outputs.worker_state import PartitionState, WorkerState
@@ -25,7 +25,7 @@ class Run:
     def __init__(self, before=None, **configured):
         settings = validate({"bars": "1m", "books": configured})
         self.worker_state, self.offset = WorkerState(settings), before.offset if before else 0
-        context = Context(
+        context = StageContext(
             self.worker_state,
             Topics(settings.kafka, {"ticks": 1, "members": 1, "positions": 1}, {}),
             {},

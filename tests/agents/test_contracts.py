@@ -10,7 +10,7 @@ from tailwatch.agents.kafka.topics import Topics
 from tailwatch.agents.stages.books import Books
 from tailwatch.agents.stages.instruments import Instruments
 from tailwatch.agents.stages.members import PositionMessage
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.monitor.config.loading import validate
 from tailwatch.monitor.outputs.worker_state import PartitionState, WorkerState
 from tailwatch.monitor.state import encode
@@ -28,7 +28,7 @@ class Worker:
         book = {"contracts": {"P": option()}, "books": {"b": {"positions": {"P": -1}}, **more}}
         settings = validate(QUICK | book)
         topics = Topics(settings.kafka, {"ticks": 1, "members": 1, "positions": 1}, {})
-        self.context = Context(WorkerState(settings), topics, {})
+        self.context = StageContext(WorkerState(settings), topics, {})
         self.instruments = Instruments(self.context, PartitionState("instruments", 0))
         self.books = Books(self.context, PartitionState("books", 0))
         for stage in ("instruments", "books") if before else ():

@@ -14,7 +14,7 @@ from tailwatch.agents.checkpoint import turns
 from tailwatch.agents.kafka.outbox import Message
 from tailwatch.agents.kafka.topics import Topics
 from tailwatch.agents.stages import books, instruments, members
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.monitor.config.loading import validate
 from tailwatch.monitor.engine.admission import announcement_text, tick_text
 from tailwatch.monitor.engine.engine import Engine
@@ -40,7 +40,7 @@ def history(symbols):
 def context(past=None, **settings):
     settings = validate({"bars": "1m", "window": 100} | settings)
     topics = Topics(settings.kafka, {"ticks": 1, "members": 1, "positions": 1}, {})
-    return Context(WorkerState(settings), topics, past or {})
+    return StageContext(WorkerState(settings), topics, past or {})
 
 
 class Run:

@@ -10,14 +10,14 @@ from kafka.admin import ConfigResource
 from tailwatch.agents.checkpoint.clients import KafkaClients
 from tailwatch.agents.checkpoint.keying import compare_symbols
 from tailwatch.agents.checkpoint.runner import Runner
-from tailwatch.agents.checkpoint.snapshot import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.checkpoint.state_store import StateStore
 from tailwatch.agents.kafka.adapter.batches import Batch, Partition
 from tailwatch.agents.kafka.adapter.producer import new_producer
 from tailwatch.agents.kafka.connection import client_options
 from tailwatch.agents.kafka.outbox import Outbox
 from tailwatch.agents.kafka.topics import inputs
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.agents.worker import STAGES
 from tailwatch.monitor.engine.admission import tick_text
 from tailwatch.monitor.outputs.worker_state import WorkerState
@@ -78,7 +78,7 @@ class Desk:
         settings = self.cluster.settings
         partition = Partition(topics.name(inputs(settings)[stage]), number)
         async with self._clients(topics) as clients:
-            context = Context(WorkerState(settings), topics, {})
+            context = StageContext(WorkerState(settings), topics, {})
             runner = Runner(partition, stage, STAGES[stage], context, clients)
             await runner.load()
             end = await clients.store.end(partition)
@@ -175,7 +175,10 @@ def test_a_truncated_partition_resumes_at_its_first_new_record_with_one_alert(cl
     ],
 )
 def test_a_topic_is_another_only_by_a_name_or_an_id_that_is_known(stored, now, another):
-    assert Snapshot(stored[1], 0, 0, [], [], topic=stored[0]).is_of_another_topic(*now) == another
+    assert (
+        PartitionSnapshot(stored[1], 0, 0, [], [], topic=stored[0]).is_of_another_topic(*now)
+        == another
+    )
 
 
 def test_a_symbol_that_moves_to_another_worker_pages_and_repartition_takes_its_model(desk):

@@ -8,7 +8,7 @@ import pytest
 from aiokafka import AIOKafkaProducer
 
 from tailwatch.agents.checkpoint import state_format
-from tailwatch.agents.checkpoint.snapshot import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.checkpoint.state_format import (
     CHUNK_BYTES,
     Claim,
@@ -89,10 +89,10 @@ def test_a_copy_with_new_offsets_gives_its_newest_snapshot_and_says_so(shift):
 @pytest.mark.parametrize("sizes", [[], [10], [CHUNK_BYTES, 3, 2 * CHUNK_BYTES], [50_000] * 20])
 def test_a_snapshot_that_is_written_in_parts_reads_as_a_whole(sizes):
     pieces = [encode(bytes([place]) * size) for place, size in enumerate(sizes)]
-    parts = Snapshot("id", 7, 1, [], [], topic="ticks").encoded_with(pieces)
+    parts = PartitionSnapshot("id", 7, 1, [], [], topic="ticks").encoded_with(pieces)
     found = recover(log_of(*snapshot_entries(parts, [])), "here")
-    whole = Snapshot("id", 7, 1, [], list(map(msgspec.Raw, pieces)), topic="ticks")
-    assert decode(found.snapshot, Snapshot) == whole
+    whole = PartitionSnapshot("id", 7, 1, [], list(map(msgspec.Raw, pieces)), topic="ticks")
+    assert decode(found.snapshot, PartitionSnapshot) == whole
 
 
 def test_an_unknown_version_is_refused():

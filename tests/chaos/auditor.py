@@ -5,7 +5,7 @@ takes in. That is fixed by the `members` topic, which is read here once, by book
 """
 
 from tailwatch.agents.stages.books import Books
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.monitor.events import Event
 from tailwatch.monitor.outputs.worker_state import PartitionState, WorkerState
 from tailwatch.monitor.state import encode
@@ -36,6 +36,6 @@ class Auditor:
                 new.restore(encode(piece))
 
     def _new_books(self):
-        context = Context(WorkerState(self._cluster.settings), self._topics, {})
+        context = StageContext(WorkerState(self._cluster.settings), self._topics, {})
         count = self._topics.partitions["members"]
         return [Books(context, PartitionState("books", number)) for number in range(count)]

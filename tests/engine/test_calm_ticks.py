@@ -10,10 +10,10 @@ import pytest
 
 from tailwatch.agents.kafka.topics import Topics
 from tailwatch.agents.stages.instruments import Instruments
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.monitor.config.loading import validate
 from tailwatch.monitor.engine.calm_ticks import Backlog
-from tailwatch.monitor.market.feeds.columns import Columns
+from tailwatch.monitor.market.feeds.columns import TickColumns
 from tailwatch.monitor.market.ticks import BarClose, Split
 from tailwatch.monitor.outputs.worker_state import PartitionState, WorkerState
 from tailwatch.monitor.state import encode
@@ -59,7 +59,7 @@ def steps(backlog, ticks, sizes):
     remaining = iter(ticks)
     for size in sizes:
         if part := list(islice(remaining, size)):
-            yield from backlog.add(Columns(*map(list, zip(*part, strict=True))))
+            yield from backlog.add(TickColumns(*map(list, zip(*part, strict=True))))
     yield from backlog.drain()
 
 
@@ -105,7 +105,7 @@ def test_a_worker_gives_the_same_for_a_backlog_with_odd_messages_as_for_a_trickl
     def outcome(size):
         settings = validate(SETTINGS)
         topics = Topics(settings.kafka, {"ticks": 1, "members": 1}, {})
-        stage = Instruments(Context(WorkerState(settings), topics, {}), PartitionState("x", 0))
+        stage = Instruments(StageContext(WorkerState(settings), topics, {}), PartitionState("x", 0))
         batches = (records[start : start + size] for start in range(0, len(records), size))
         events = [e.to_json() for batch in batches for step in stage.handle(batch) for e in step]
         return events, encode(stage.engine.snapshot()), stage.context.worker_state.ticks

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import msgspec
 import pytest
 
-from tailwatch.agents.checkpoint.snapshot import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.checkpoint.state_format import recover
 from tailwatch.monitor.state import decode
 
@@ -26,7 +26,7 @@ def keys_of(value):
 def test_every_key_of_version_1_bears_on_what_it_is_migrated_to(stage):
     stored = msgspec.msgpack.decode((HERE / "state-1.msgpack").read_bytes())["state"][stage]
     records = [SimpleNamespace(offset=o, key=k, value=v) for o, k, v in stored]
-    snapshot = decode(recover(records, stage).snapshot, Snapshot)
+    snapshot = decode(recover(records, stage).snapshot, PartitionSnapshot)
     (piece,) = map(msgspec.msgpack.decode, snapshot.pieces)
 
     def migrated():

@@ -13,12 +13,12 @@ from types import SimpleNamespace
 import msgspec
 import pytest
 
-from tailwatch.agents.checkpoint.snapshot import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.checkpoint.state_format import recover
 from tailwatch.agents.kafka.topics import Topics
 from tailwatch.agents.stages import members
 from tailwatch.agents.stages.repartition import Regrouped
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.agents.worker import STAGES
 from tailwatch.monitor.config.loading import load_settings
 from tailwatch.monitor.outputs.worker_state import PartitionState, WorkerState
@@ -32,11 +32,11 @@ def opened(name, stored=STORED):
     settings = load_settings(HERE / "tailwatch-1.toml")
     topics = Topics(settings.kafka, {"ticks": 1, "members": 1, "positions": 1}, {})
     partition_state = PartitionState(name, 0)
-    stage = STAGES[name](Context(WorkerState(settings), topics, {}), partition_state)
+    stage = STAGES[name](StageContext(WorkerState(settings), topics, {}), partition_state)
     records = [SimpleNamespace(offset=o, key=k, value=v) for o, k, v in stored["state"][name]]
     found = recover(records, name)
     assert found.damaged_at is None
-    snapshot = msgspec.msgpack.decode(found.snapshot, type=Snapshot)
+    snapshot = msgspec.msgpack.decode(found.snapshot, type=PartitionSnapshot)
     for piece in snapshot.pieces_for(name, found.version):
         stage.restore(piece)
     return partition_state, snapshot.offset

@@ -12,13 +12,13 @@ import msgspec
 import pytest
 
 from tailwatch import Monitor
-from tailwatch.agents.checkpoint.snapshot import Snapshot
+from tailwatch.agents.checkpoint.snapshot import PartitionSnapshot
 from tailwatch.agents.checkpoint.state_format import recover
 from tailwatch.agents.kafka.topics import Topics
 from tailwatch.agents.stages import members
 from tailwatch.agents.stages.repartition import Regrouped
 from tailwatch.agents.stages.requests import Request
-from tailwatch.agents.stages.stage import Context
+from tailwatch.agents.stages.stage import StageContext
 from tailwatch.agents.worker import STAGES
 from tailwatch.monitor.config.loading import load_settings
 from tailwatch.monitor.engine.replay import ReplayState
@@ -50,12 +50,12 @@ def lost_from(packed, kept):
 def opened(run, name):
     settings = load_settings(HERE / "tailwatch-2.toml", kafka={"repartition": run == "regrouped"})
     counts = dict.fromkeys(("ticks", "by-symbol", "members", "positions"), 1)
-    context = Context(WorkerState(settings), Topics(settings.kafka, counts, {}), {})
+    context = StageContext(WorkerState(settings), Topics(settings.kafka, counts, {}), {})
     stage = STAGES[name](context, PartitionState(name, 0))
     records = [SimpleNamespace(offset=o, key=k, value=v) for o, k, v in STORED[run]["state"][name]]
     found = recover(records, name)
     assert (found.version, found.damaged_at) == (2, None)
-    snapshot = decode(found.snapshot, Snapshot)
+    snapshot = decode(found.snapshot, PartitionSnapshot)
     assert lost_from(found.snapshot, snapshot) == []
     for piece in snapshot.pieces_for(name, found.version):
         stage.restore(piece)

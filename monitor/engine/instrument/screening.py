@@ -18,7 +18,7 @@ from tailwatch.monitor.market.screening import (
     Backdrop,
     Screen,
     ScreenState,
-    Verdict,
+    ScreenVerdict,
     explanation,
     is_jump,
 )
@@ -123,20 +123,20 @@ class PriceGate:
             self._settle(finding.was_split, ts, before_jump, last, out)
         about = (self._symbol, ts, price, last)
         match finding.verdict:
-            case Verdict.SUSPECT:
+            case ScreenVerdict.SUSPECT:
                 out.append(alerts.suspect_price(*about, finding.might_be, self._serial()))
                 reason = f"{price:.8g} after {last:.8g} looks like {finding.might_be}"
                 return ScreeningResult(Refusal("suspect_price", reason))
-            case Verdict.REVERSED:
+            case ScreenVerdict.REVERSED:
                 out.append(alerts.reversed_price(*about, self._serial()))
                 for series in self._series:
                     series.retract()
-            case Verdict.JUMP | Verdict.SHIFTED:
+            case ScreenVerdict.JUMP | ScreenVerdict.SHIFTED:
                 self.state.paged = False
                 self._serial()
                 for series in self._series:
                     series.note_jump(finding.left_out)
-                if finding.verdict is Verdict.JUMP:
+                if finding.verdict is ScreenVerdict.JUMP:
                     return ScreeningResult(might_be=finding.might_be)
                 self._settle(True, ts, last, price, out)
             case _ if screen.at_rest:

@@ -29,7 +29,7 @@ class MemberHistory(Struct, frozen=True):
     quote: Quote | None
 
 
-class Residuals(State, gc=False):
+class PastResiduals(State, gc=False):
     ends: FloatArray = field(default_factory=lambda: array("d"))
     values: FloatArray = field(default_factory=lambda: array("f"))
 
@@ -40,7 +40,7 @@ class FeedState(State, gc=False):
     # Those that have asked for it, and those whose settings name it.
     books: list[str] = []
     listed: list[str] = []
-    residuals: dict[str, Residuals] = {}
+    residuals: dict[str, PastResiduals] = {}
 
 
 class MemberFeed:
@@ -97,7 +97,7 @@ class MemberFeed:
         series = next((s for s in instrument.series if s.name == bar), None) if instrument else None
         if instrument is None or series is None or series.last is None:
             return None
-        past = state.residuals.get(bar) or Residuals()
+        past = state.residuals.get(bar) or PastResiduals()
         newest = quote(series, instrument.state.quotes, instrument.latest, instrument.price, None)
         return MemberHistory(past.ends.tolist(), past.values.tolist(), series.last, newest)
 
@@ -140,7 +140,7 @@ class MemberFeed:
     def _remember(self, forecast: Forecast) -> None:
         state = self._state_of(forecast.symbol)
         past = state.residuals.get(forecast.bar) or state.residuals.setdefault(
-            forecast.bar, Residuals()
+            forecast.bar, PastResiduals()
         )
         # A warm-up's last bar comes twice.
         kept = bisect_left(past.ends, (forecast.retracted_from or forecast.as_of).timestamp())

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 from tailwatch.monitor.config.feed import FROM_KEY, FROM_RECORD, FeedSettings
 from tailwatch.monitor.market.feeds.mapping import FieldMapping, oldest_first, with_range
 from tailwatch.monitor.market.feeds.paths import ABSENT, FieldFinder
-from tailwatch.monitor.market.feeds.tables import Doubtful, Table
+from tailwatch.monitor.market.feeds.tables import Doubtful, TickTable
 from tailwatch.monitor.market.feeds.values import midpoint, to_numbers, to_symbols, to_times
 from tailwatch.monitor.market.ticks import ANNOUNCEMENTS
 
 
-class Columns(NamedTuple):
+class TickColumns(NamedTuple):
     """Ticks, each with its record's time and, if it is alone there, the record's value."""
 
     symbols: list[str]
@@ -49,17 +49,17 @@ class ColumnMapping:
 
     def read(
         self,
-        table: Table,
+        table: TickTable,
         values: Sequence[bytes | None],
         keys: Iterable[bytes | None],
         received: Sequence[float],
-    ) -> Columns:
+    ) -> TickColumns:
         """Raises Doubtful or Unusable, or TypeError for a message that is not made of records."""
         feed, mapping = self._feed, self._mapping
         table = self._wanted(table._replace(tick=cache(table.tick)))
         places = table.messages
         if not places:
-            return Columns([], [], [], [], [])
+            return TickColumns([], [], [], [], [])
         shared = type(places) is not range and len(set(places)) < len(places)
         if type(places) is not range:
             received, values = [received[n] for n in places], [values[n] for n in places]
@@ -72,13 +72,13 @@ class ColumnMapping:
             times = to_times(list(received), "s", mapping.zone)
         else:
             times = to_times(self._column(table, "time"), feed.time_unit, mapping.zone)
-        columns = Columns(symbols, times, self._prices(table), received, values)
+        columns = TickColumns(symbols, times, self._prices(table), received, values)
         return self._with_shared_messages(columns, table) if shared else columns
 
-    def _column(self, table: Table, name: str) -> list[Any]:
+    def _column(self, table: TickTable, name: str) -> list[Any]:
         return self._mapping.fields[name].find_each(table.tick, table.envelope)
 
-    def _wanted(self, table: Table) -> Table:
+    def _wanted(self, table: TickTable) -> TickTable:
         """Without the rows that `where` and `exclude` skip."""
         kept = [True] * len(table.messages)
         for test in self._mapping.where:
@@ -90,13 +90,13 @@ class ColumnMapping:
         if all(kept):
             return table
         self._refuse_announcements(table, kept)
-        return Table(
+        return TickTable(
             list(compress(table.messages, kept)),
             lambda name: list(compress(table.tick(name), kept)),
             lambda name: list(compress(table.envelope(name), kept)),
         )
 
-    def _refuse_announcements(self, table: Table, kept: list[bool]) -> None:
+    def _refuse_announcements(self, table: TickTable, kept: list[bool]) -> None:
         """No filter skips one. A row with a price is none."""
         for kind in ANNOUNCEMENTS:
             stated = table.tick(kind)
@@ -106,7 +106,7 @@ class ColumnMapping:
                     if value not in (ABSENT, None) and (price is ABSENT or not price):
                         raise Doubtful
 
-    def _prices(self, table: Table) -> list[float]:
+    def _prices(self, table: TickTable) -> list[float]:
         feed = self._feed
         prices = to_numbers(self._column(table, "bid" if feed.bid else "price"))
         if not all(prices):  # A zero may go with an announcement.
@@ -121,7 +121,7 @@ class ColumnMapping:
                 prices = list(map(with_range, prices, highs, lows))
         return prices
 
-    def _with_shared_messages(self, columns: Columns, table: Table) -> Columns:
+    def _with_shared_messages(self, columns: TickColumns, table: TickTable) -> TickColumns:
         """Ticks that came in one message are put in order, and do not quote it."""
         symbols, times, prices = columns[:3]
         values, sequence, end = list(columns.messages), self._mapping.sequence, 0

@@ -6,7 +6,7 @@ from typing import Any
 from tailwatch.monitor.config.feed import FROM_KEY, FeedSettings
 from tailwatch.monitor.market.feeds.codecs import Codec, open_codec
 from tailwatch.monitor.market.feeds.codecs.codec import SURELY_SMALL
-from tailwatch.monitor.market.feeds.columns import ColumnMapping, Columns, reads_by_name
+from tailwatch.monitor.market.feeds.columns import ColumnMapping, TickColumns, reads_by_name
 from tailwatch.monitor.market.feeds.mapping import Decoded, FieldMapping
 from tailwatch.monitor.market.feeds.tables import Doubtful
 from tailwatch.monitor.market.feeds.typed import TypedTicks
@@ -47,7 +47,7 @@ class TickDecoder:
         values: Sequence[bytes | None],
         keys: Iterable[bytes | None],
         received: Sequence[float],
-    ) -> Columns | None:
+    ) -> TickColumns | None:
         """As `decode` of each, several times as fast, unless some hold anything but ticks."""
         messages: Any = values  # A null raises TypeError, like any other surprise.
         if self._keyed:
@@ -55,7 +55,7 @@ class TickDecoder:
         try:
             self._codec.check_sizes(messages)
             if typed := self._typed.many(messages):
-                return Columns(*typed, received, values)
+                return TickColumns(*typed, received, values)
             if self._columns is None:
                 return None
             return self._columns.read(self._codec.tabulate(messages), values, keys, received)

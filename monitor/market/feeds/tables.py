@@ -18,7 +18,7 @@ class Doubtful(Exception):
     """The batch must be read one message at a time."""
 
 
-class Table(NamedTuple):
+class TickTable(NamedTuple):
     messages: Sequence[int]  # For each row, its message's place in the batch.
     tick: Fields
     envelope: Fields
@@ -28,7 +28,7 @@ def of_dicts(records: list[Any], name: str) -> list[Any]:
     return list(map(dict.get, records, repeat(name), repeat(ABSENT)))
 
 
-def unwrap(messages: list[Any], path: Sequence[str], field: FieldReader) -> Table:
+def unwrap(messages: list[Any], path: Sequence[str], field: FieldReader) -> TickTable:
     """The ticks at a path in each message. An envelope without it stands for itself."""
     envelopes, places = _spread(messages, range(len(messages)))
     ticks, owners = _inside(envelopes, path, field) if path else (envelopes, range(len(envelopes)))
@@ -40,7 +40,7 @@ def unwrap(messages: list[Any], path: Sequence[str], field: FieldReader) -> Tabl
         raise Doubtful
     if type(owners) is not range:
         envelopes = [envelopes[n] for n in owners]
-    return Table(rows, partial(field, ticks), partial(field, envelopes))
+    return TickTable(rows, partial(field, ticks), partial(field, envelopes))
 
 
 def _inside(

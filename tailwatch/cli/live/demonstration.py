@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from tailwatch.cli.live.pacing import play
-from tailwatch.cli.live.session import Session
+from tailwatch.cli.live.session import LiveSession
 from tailwatch.monitor.config.loading import load_settings, validate
 from tailwatch.monitor.config.section import DAY
 from tailwatch.monitor.engine.instrument.warmup import History, PastPrices
@@ -70,7 +70,7 @@ def demonstrate(port: int | None) -> None:
         for ts in times
         for book, symbol, quantity in simulated_trades(ts)
     ]
-    session = Session(validate(SETTINGS | {"port": own.port, "http": http}), _history(past))
+    session = LiveSession(validate(SETTINGS | {"port": own.port, "http": http}), _history(past))
     session.serve(lambda session: play(session, ticks, _pace, trades))
 
 

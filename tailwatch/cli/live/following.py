@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 
 from tailwatch.agents.stages.idle import IdleClock
-from tailwatch.cli.live.session import Session
+from tailwatch.cli.live.session import LiveSession
 from tailwatch.monitor.engine.admission import rejected
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange, position_among_ticks
 from tailwatch.monitor.events import Event
@@ -18,7 +18,7 @@ _POLL = 0.02
 _MOST_BATCHES = 64
 
 
-async def follow(session: Session, batches: Iterator[list[bytes]]) -> None:
+async def follow(session: LiveSession, batches: Iterator[list[bytes]]) -> None:
     """Until the input ends."""
     arrived: queue.Queue[tuple[float, list[bytes]] | None] = queue.Queue(_MOST_BATCHES)
 
@@ -46,7 +46,7 @@ async def follow(session: Session, batches: Iterator[list[bytes]]) -> None:
 
 
 class _Follower:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: LiveSession) -> None:
         self._session, self._run = session, session.run
         self._decoder = TickDecoder(session.settings.feed)
         self._idle = IdleClock()

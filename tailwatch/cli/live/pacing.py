@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from operator import attrgetter, itemgetter
 
-from tailwatch.cli.live.session import Session
+from tailwatch.cli.live.session import LiveSession
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange
 from tailwatch.monitor.market.ticks import Tick
 
@@ -17,7 +17,7 @@ _LONGEST_LULL = 600.0
 
 
 async def play(
-    session: Session,
+    session: LiveSession,
     ticks: Iterable[Tick],
     pace: Callable[[float], float],
     positions: Iterable[PositionChange] = (),

@@ -28,7 +28,7 @@ _STYLES = {"info": "", "warning": "yellow", "critical": "bold red"}
 _REDRAW, _REPRINT = 0.2, 5.0
 
 
-class Session:
+class LiveSession:
     """Whatever feeds `run` hands the events to `publish`."""
 
     def __init__(self, settings: Settings, history: History | None = None) -> None:
@@ -43,7 +43,7 @@ class Session:
         self._refused: set[str] = set()
         self._shown_at = 0.0
 
-    def serve(self, feed: Callable[["Session"], Awaitable[None]]) -> None:
+    def serve(self, feed: Callable[["LiveSession"], Awaitable[None]]) -> None:
         """Until SIGINT or SIGTERM."""
         with contextlib.suppress(asyncio.CancelledError):
             asyncio.run(self._serve(feed))
@@ -63,7 +63,7 @@ class Session:
         ):
             self._show()
 
-    async def _serve(self, feed: Callable[["Session"], Awaitable[None]]) -> None:
+    async def _serve(self, feed: Callable[["LiveSession"], Awaitable[None]]) -> None:
         task = asyncio.current_task()
         assert task
         for number in (signal.SIGTERM, signal.SIGINT):

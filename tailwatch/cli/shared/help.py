@@ -21,7 +21,7 @@ class Command(TyperCommand):
         ]
 
 
-class Group(TyperGroup):
+class CommandGroup(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_placeholders(super().get_params(ctx), self.callback)
 

@@ -26,7 +26,7 @@ from tailwatch.monitor.outputs.reports.risk.results import (
     RiskStudy,
     ScenarioResult,
 )
-from tailwatch.position_file import Positions
+from tailwatch.position_file import HeldPositions
 from tailwatch.studies.books import StudiedBooks
 from tailwatch.studies.periods import PriceHistory
 from tailwatch.studies.risk.cautions import cautions
@@ -62,7 +62,7 @@ class _Scenario:
 
 def study_risk(
     source: PriceSource,
-    held: Positions,
+    held: HeldPositions,
     asked: Questions,
     advance: Callable[[float], None] = lambda share: None,
 ) -> RiskStudy:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from tailwatch.monitor.config.feed import FeedSettings
 from tailwatch.monitor.market.feeds.paths import FieldFinder
-from tailwatch.monitor.market.feeds.tables import Table, of_dicts, unwrap
+from tailwatch.monitor.market.feeds.tables import TickTable, of_dicts, unwrap
 from tailwatch.monitor.market.feeds.values import Unusable
 
 MAX_MESSAGE_BYTES = 1 << 20
@@ -53,7 +53,7 @@ class Codec(ABC):
     def parse(self, message: bytes) -> Any:
         """The message's value. Raises Unusable if it has none."""
 
-    def tabulate(self, messages: Sequence[bytes]) -> Table:
+    def tabulate(self, messages: Sequence[bytes]) -> TickTable:
         """As `parse` of each. Raises Unusable, Doubtful, ValueError or TypeError for odd ones."""
         return unwrap(list(map(self.parse, messages)), self.envelope, of_dicts)
 

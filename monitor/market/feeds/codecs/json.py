@@ -19,7 +19,7 @@ from tailwatch.monitor.market.feeds.codecs.codec import (
 )
 from tailwatch.monitor.market.feeds.columns import needed_names
 from tailwatch.monitor.market.feeds.paths import ABSENT
-from tailwatch.monitor.market.feeds.tables import Table, unwrap
+from tailwatch.monitor.market.feeds.tables import TickTable, unwrap
 from tailwatch.monitor.market.feeds.values import Unusable
 
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -61,7 +61,7 @@ class Json(Codec):
             "the message is not JSON; if it is Avro or Protobuf, set feed.format and feed.registry",
         )
 
-    def tabulate(self, messages: Sequence[bytes]) -> Table:
+    def tabulate(self, messages: Sequence[bytes]) -> TickTable:
         if self._parse_needed is None or messages[0][:1] == b"\0":
             return super().tabulate(messages)
         return unwrap(list(map(self._parse_needed, messages)), self.envelope, self._field)

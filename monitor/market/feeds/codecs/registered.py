@@ -14,7 +14,7 @@ from tailwatch.monitor.market.feeds.codecs.codec import Codec
 from tailwatch.monitor.market.feeds.codecs.json import Json
 from tailwatch.monitor.market.feeds.paths import Fields
 from tailwatch.monitor.market.feeds.registry import BadSchema, Registry, Schema
-from tailwatch.monitor.market.feeds.tables import Table
+from tailwatch.monitor.market.feeds.tables import TickTable
 from tailwatch.monitor.market.feeds.values import Unusable
 
 HEADER_BYTES = 5
@@ -88,13 +88,13 @@ class Registered(Codec):
             fault = "the message is neither in Confluent's wire format nor JSON"
         raise Unusable("malformed", ascii(fault[:400])[1:-1])
 
-    def tabulate(self, messages: Sequence[bytes]) -> Table:
+    def tabulate(self, messages: Sequence[bytes]) -> TickTable:
         if messages[0][:1] != b"\0":
             return self._json.tabulate(messages)
         if len(messages) >= _FEWEST_IN_COLUMNS and not self.envelope:
             with suppress(ValueError, KeyError):
                 fields = cache(self._fields(messages))
-                return Table(range(len(messages)), fields, fields)
+                return TickTable(range(len(messages)), fields, fields)
         return super().tabulate(messages)
 
     def key(self, key: bytes) -> bytes:

@@ -7,14 +7,14 @@ from itertools import pairwise
 from tailwatch.monitor.errors import TailwatchError
 from tailwatch.monitor.events import iso
 from tailwatch.monitor.market.files.notes import Notes, counted
-from tailwatch.monitor.market.files.positions.rows import Holding
+from tailwatch.monitor.market.files.positions.rows import StatedPosition
 
 _Key = tuple[str | None, str]
 
 
-def netted(rows: list[Holding], are_trades: bool, notes: Notes) -> list[Holding]:
+def netted(rows: list[StatedPosition], are_trades: bool, notes: Notes) -> list[StatedPosition]:
     """The whole holding of each book and symbol, at each time that the file gives for it."""
-    by_time: dict[float | None, dict[_Key, Holding]] = defaultdict(dict)
+    by_time: dict[float | None, dict[_Key, StatedPosition]] = defaultdict(dict)
     for row in sorted(rows, key=lambda row: row.ts or 0):
         held, key = by_time[row.ts], (row.book, row.symbol)
         held[key] = _sum(held[key], row) if key in held else row
@@ -32,7 +32,7 @@ def netted(rows: list[Holding], are_trades: bool, notes: Notes) -> list[Holding]
     return [holding for moment in moments for holding in moment.values()]
 
 
-def _sum(one: Holding, other: Holding) -> Holding:
+def _sum(one: StatedPosition, other: StatedPosition) -> StatedPosition:
     for name in ("currency", "multiplier"):
         if len({getattr(one, name), getattr(other, name)} - {None}) > 1:
             raise TailwatchError(
@@ -51,8 +51,8 @@ def _sum(one: Holding, other: Holding) -> Holding:
     )
 
 
-def _accumulated(moments: list[dict[_Key, Holding]]) -> list[Holding]:
-    held: dict[_Key, Holding] = {}
+def _accumulated(moments: list[dict[_Key, StatedPosition]]) -> list[StatedPosition]:
+    held: dict[_Key, StatedPosition] = {}
     holdings = []
     for moment in moments:
         for key, trade in moment.items():
@@ -62,7 +62,7 @@ def _accumulated(moments: list[dict[_Key, Holding]]) -> list[Holding]:
     return holdings
 
 
-def _close_the_unlisted(moments: list[dict[_Key, Holding]], notes: Notes) -> None:
+def _close_the_unlisted(moments: list[dict[_Key, StatedPosition]], notes: Notes) -> None:
     """Statements repeat what is unchanged and drop what was sold. A log of changes does neither."""
     pairs = list(pairwise(moments))
     are_statements = any(

@@ -35,7 +35,7 @@ _NUMBERS = (*_SIZES, Heading.MULTIPLIER, Heading.DEALT_PRICE, Heading.PRICE)
 
 
 @dataclass(frozen=True)
-class Holding:
+class StatedPosition:
     """What one row says. None is what it leaves unsaid."""
 
     line: int
@@ -79,10 +79,10 @@ class RowReader:
         sizes = [heading for heading in _SIZES if heading in self._columns]
         self._sizes = sizes[:2] if sizes[:2] == [Heading.LONG, Heading.SHORT] else sizes[:1]
 
-    def read(self, rows: dict[int, Row], separator: str | None) -> list[Holding]:
+    def read(self, rows: dict[int, Row], separator: str | None) -> list[StatedPosition]:
         """`rows` are by line number."""
         self._settle_decimal(list(rows.values()), separator)
-        holdings: list[Holding] = []
+        holdings: list[StatedPosition] = []
         for line, row in rows.items():
             try:
                 if self._is_position(line, row, holdings):
@@ -104,7 +104,7 @@ class RowReader:
                 raise
             self._decimal = self._decimal or "point"
 
-    def _is_position(self, line: int, row: Row, above: list[Holding]) -> bool:
+    def _is_position(self, line: int, row: Row, above: list[StatedPosition]) -> bool:
         if isinstance(row, Broken):
             raise TailwatchError(f"is a row {row.reason}")
         symbol, names = self._cell(row, Heading.SYMBOL), self._header.names
@@ -177,7 +177,7 @@ class RowReader:
                 " of its own, and its terms under [contracts]"
             )
 
-    def _adds_up(self, row: Row, above: list[Holding]) -> bool:
+    def _adds_up(self, row: Row, above: list[StatedPosition]) -> bool:
         """Whether the row's size is the sum of two or more rows just above it."""
         if not any(is_number(self._cell(row, heading)) for heading in self._sizes):
             return False
@@ -185,7 +185,7 @@ class RowReader:
         size = self._size(row)
         return any(math.isclose(size, each, abs_tol=1e-6) for each in sums[1:])
 
-    def _holding(self, line: int, row: Row) -> Holding:
+    def _holding(self, line: int, row: Row) -> StatedPosition:
         symbol, side = self._cell(row, Heading.SYMBOL), self._side(row)
         if symbol not in self._known:
             symbol = self._by_key[_key(symbol)]
@@ -195,7 +195,7 @@ class RowReader:
         if multiplier is not None and multiplier <= 0:
             raise TailwatchError(f"the multiplier {multiplier:g} is not above zero")
         margined = self._cell(row, Heading.MARGINED).casefold()
-        return Holding(
+        return StatedPosition(
             line=line,
             book=self._book,
             symbol=symbol,

@@ -16,7 +16,7 @@ from tailwatch.monitor.market.files.notes import Notes
 from tailwatch.monitor.market.files.options import ReadOptions
 from tailwatch.monitor.market.files.positions.columns import Header, Heading, find_header
 from tailwatch.monitor.market.files.positions.netting import netted
-from tailwatch.monitor.market.files.positions.rows import Holding, RowReader
+from tailwatch.monitor.market.files.positions.rows import RowReader, StatedPosition
 from tailwatch.monitor.market.files.records import MICROS, MICROS_A_DAY, NO_ZONE
 from tailwatch.monitor.market.files.records.symbols import tidied
 from tailwatch.monitor.market.files.times.date_order import detect_order, needs_order
@@ -32,7 +32,7 @@ def read_holdings(
     notes: Notes,
     books: Collection[str] = (),
     is_contract: Callable[[str], object] = lambda symbol: False,
-) -> list[Holding]:
+) -> list[StatedPosition]:
     """Oldest first. They have no times unless the table has several. `books` are configured.
 
     A contract may be held though it is not among the `known` symbols, which have prices.
@@ -54,7 +54,9 @@ def read_holdings(
     return netted(_timed(holdings, by_line, header, options, notes), are_trades, notes)
 
 
-def _one_spelling(holdings: list[Holding], books: Collection[str], notes: Notes) -> list[Holding]:
+def _one_spelling(
+    holdings: list[StatedPosition], books: Collection[str], notes: Notes
+) -> list[StatedPosition]:
     """A slip of the shift key must not take a position out of its book, and so out of its limit."""
     typed = Counter(each.book for each in holdings if each.book)
     usual: dict[str, str] = {}
@@ -80,12 +82,12 @@ def _rows(table: Table) -> list[Row]:
 
 
 def _timed(
-    holdings: list[Holding],
+    holdings: list[StatedPosition],
     by_line: dict[int, Row],
     header: Header,
     options: ReadOptions,
     notes: Notes,
-) -> list[Holding]:
+) -> list[StatedPosition]:
     date = header.columns.get(Heading.DATE, header.columns.get(Heading.TRADE_DATE))
     columns = [column for column in (date, header.columns.get(Heading.TIME)) if column is not None]
     padding = [""] * len(header.names)
