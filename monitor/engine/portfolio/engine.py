@@ -108,7 +108,10 @@ class PortfolioEngine:
         key = forecast.symbol, forecast.bar
         for name in self._wanted.pop(key, ()):
             self._admit(name, forecast.symbol)
-        return [event for each in self._readers_of(key) for event in each.bar(forecast, past)]
+        events: list[Event] = []
+        for name in self._readers.get(key, ()):
+            events += self._aggregators[name].bar(forecast, past) + self._let_go(name)
+        return events
 
     def history(self, aggregator: str, history: MemberHistory) -> list[Event]:
         """The answer to one of the `requests`, or the past of a member that was newly listed."""
@@ -117,8 +120,10 @@ class PortfolioEngine:
         if aggregator in self._wanted.get(key, ()):
             self._wanted[key].remove(aggregator)
             book = self._admit(aggregator, symbol)
-        is_member = aggregator in self._readers.get(key, ())
-        return book.adopt(history) if is_member and isinstance(book, Book) else []
+        is_read = aggregator in self._readers.get(key, ())
+        if not (is_read and isinstance(book, Book) and symbol in book.spec.clocks):
+            return []
+        return book.adopt(history) + self._let_go(aggregator)
 
     def quote(self, quote: Quote, wall: float | None = None, delay: float | None = None) -> None:
         self.quotes([quote], wall, delay)
@@ -132,7 +137,7 @@ class PortfolioEngine:
         """
         for quote in quotes:
             for book in self._books_of(quote):
-                book.intraday.quote(quote, wall, delay)
+                book.quote(quote, wall, delay)
 
     def position(self, change: PositionChange) -> list[Event]:
         """A change counts from its own time, in its book and in all that hold that one."""
@@ -166,7 +171,11 @@ class PortfolioEngine:
 
     def steps_to(self, passed: float) -> Iterator[list[Event]]:
         """`catch_up`, a mark at a time. Any warm-ups that it ends are all in the first step."""
-        yield [event for book in self.books.values() for event in book.end_warm_up()]
+        yield [
+            event
+            for book in self.books.values()
+            for event in book.end_warm_up() + self._let_go(book.spec.aggregator)
+        ]
         for book in self.books.values():
             yield from book.intraday.steps_to(passed)
 
@@ -190,18 +199,26 @@ class PortfolioEngine:
 
     def expire(self, aggregator: str, ts: float) -> list[Event]:
         """Release the bars up to `ts` without their absent members."""
-        return self._aggregators[aggregator].release(ts) if aggregator in self._aggregators else []
+        if aggregator not in self._aggregators:
+            return []
+        return self._aggregators[aggregator].release(ts) + self._let_go(aggregator, ts)
 
     def flush(self) -> list[Event]:
         """Release every bar, as at the end of a file, and mark the trades of the bar after."""
-        closes = [event for each in self._aggregators.values() for event in each.release(math.inf)]
+        closes = [event for name in self._aggregators for event in self.expire(name, math.inf)]
         books = self.books.values()
         return closes + [
             e for b in books for e in b.intraday.advance(b.view.ts + b.spec.days * DAY)
         ]
 
-    def _readers_of(self, key: tuple[str, str]) -> Iterator[Book | Group]:
-        return (self._aggregators[name] for name in self._readers.get(key, ()))
+    def _let_go(self, aggregator: str, until: float = -math.inf) -> list[Event]:
+        """Open a book again without the members that are leaving, and go on with its closes."""
+        events: list[Event] = []
+        while isinstance(book := self._aggregators[aggregator], Book) and book.leaving:
+            book.let_go()
+            self._open(self._specs[aggregator], book.state)
+            events += self._aggregators[aggregator].release(until)
+        return events
 
     def _books_of(self, quote: Quote) -> list[Book]:
         key = quote.symbol, quote.bar
@@ -215,6 +232,7 @@ class PortfolioEngine:
     def _open(self, spec: Spec, state: BookState | GroupState | None) -> None:
         settings, name = self._settings, spec.aggregator
         self._quoted_to.clear()
+        former: Collection[str] = ()
         if spec.kind == "group":
             assert not isinstance(state, BookState)
             group = Group(spec, settings.groups[spec.name], state)
@@ -227,10 +245,11 @@ class PortfolioEngine:
             held = {book: (settings.books[book], child) for book, child in children.items()}
             book = Book(spec, own, held, settings.health_window, state)
             self._aggregators[name] = self.books[spec.name] = book
+            former = book.state.former
             for symbol in (*spec.quoted, *book.state.quoted):
                 self._quoted.setdefault((symbol, spec.bar), set()).add(name)
         self._aggregators[name].stress.fit_aside = self._fit_aside
-        for symbol in spec.members:
+        for symbol in (*spec.members, *former):
             readers = self._readers.setdefault((symbol, spec.bar), [])
             if name not in readers:
                 readers.append(name)
@@ -246,12 +265,11 @@ class PortfolioEngine:
                 self._quoted_to.clear()
                 book.state.quoted.append(each.symbol)
                 self.requests.append((each.symbol, spec.aggregator))
-        for factor in (
-            *contracts.used_by(position.symbol),
-            *contracts.rates(position.currency, book.settings),
-            *contracts.rates(position.funding, book.settings),
-        ):
-            if factor not in spec.clocks:
+        for factor in dict.fromkeys(book.needs(position)):
+            if factor in book.state.former:
+                if factor not in book.state.unlisted:
+                    self._admit(spec.aggregator, factor)
+            elif factor not in self.books[spec.name].spec.clocks:
                 waiting = self._wanted.setdefault((factor, spec.bar), [])
                 if spec.aggregator not in waiting:
                     waiting.append(spec.aggregator)

@@ -209,7 +209,7 @@ class BookMark(Event, frozen=True, kw_only=True, tag="book_mark"):
     # Members that are counted at an old price; positions left out of the totals.
     stale: tuple[str, ...]
     uncovered: tuple[str, ...]
-    # By member whose price has just jumped, what else that might be.
+    # By member or contract whose price has just jumped, what else that might be.
     might_be: dict[str, str]
     books: tuple[BookShare, ...]
     scenarios: tuple[ScenarioPnl, ...] = ()

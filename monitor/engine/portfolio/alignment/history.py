@@ -62,6 +62,12 @@ class JointHistory:
             self._fill_in(place, times, values[: len(times)])
             self._trim()
 
+    def restore(self, symbol: str, times: Sequence[float], values: Sequence[float]) -> None:
+        """The past of a member that comes back, by bar time."""
+        if times:
+            self._fill_in(list(self._clocks).index(symbol), [*times], values)
+            self._trim()
+
     def _insert(self, ts: float, column: Floats) -> None:
         """The time is after all others, unless a newcomer's past has brought it or a later one."""
         state = self.state

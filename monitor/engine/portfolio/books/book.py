@@ -7,6 +7,7 @@ from dataclasses import replace
 from msgspec import field
 
 from tailwatch.monitor.config.books import BookSettings, PositionSettings
+from tailwatch.monitor.engine.instrument.quotes import Quote
 from tailwatch.monitor.engine.portfolio import alerts
 from tailwatch.monitor.engine.portfolio.aggregator import Aggregator, AggregatorState
 from tailwatch.monitor.engine.portfolio.alignment.member_bars import MemberBar, member_bar, standing
@@ -15,8 +16,13 @@ from tailwatch.monitor.engine.portfolio.books import doubts
 from tailwatch.monitor.engine.portfolio.books.attribution import var_change
 from tailwatch.monitor.engine.portfolio.books.fits import FitsState, refitted
 from tailwatch.monitor.engine.portfolio.books.flags import position_flags
+from tailwatch.monitor.engine.portfolio.books.former_members import FormerMember
 from tailwatch.monitor.engine.portfolio.books.horizon import next_bar_seconds
-from tailwatch.monitor.engine.portfolio.books.jumps import ProvisionalJump, ProvisionalJumps
+from tailwatch.monitor.engine.portfolio.books.jumps import (
+    ProvisionalJump,
+    ProvisionalJumps,
+    without_jumps,
+)
 from tailwatch.monitor.engine.portfolio.books.ledger import (
     Ledger,
     LedgerState,
@@ -49,6 +55,7 @@ from tailwatch.monitor.pricing.contract import Fitted
 from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
 
 _WARM_UP_WAIT = 60.0
+_LINGER = 3600.0  # A symbol that was traded this lately is likely to be traded again.
 _ANOTHER_BOOK = 0.25  # The share of VaR that trades may change within a run of losses.
 
 
@@ -67,10 +74,14 @@ class BookState(AggregatorState, kw_only=True, tag="book"):
     watch: WatchState = field(default_factory=WatchState)
     intraday: IntradayState = field(default_factory=IntradayState)
     last: BookForecast | None = None
+    former: dict[str, FormerMember] = {}
 
 
 class Book(Aggregator):
-    """`view` is the book at its last close, and `now()` the book as it has been marked since."""
+    """`view` is the book at its last close, and `now()` the book as it has been marked since.
+
+    Once a close has named members as `leaving`, it closes no more: `let_go`, and open it again.
+    """
 
     state: BookState
 
@@ -108,7 +119,11 @@ class Book(Aggregator):
         listed = (*settings.positions, *settings.symbols)
         self._rates = (settings.rates | found).difference(*map(spec.contracts.used_by, listed))
         state.fits = state.fits.under(spec.contracts)
+        self.leaving: list[str] = []
+        back = [self._take_back(name) for name in [*state.former] if name in spec.clocks]
         self._begin()
+        for quote in filter(None, back):
+            self.intraday.prime(quote)
 
     @property
     def last(self) -> BookForecast | None:
@@ -136,15 +151,34 @@ class Book(Aggregator):
             *(position_in(contract, none, spec.name, self.settings) for contract in listed),
         ]
 
+    def needs(self, position: Position) -> tuple[str, ...]:
+        """Every symbol with a model that a position may be valued from."""
+        contracts = self.spec.contracts
+        return (
+            *contracts.used_by(position.symbol),
+            *contracts.rates(position.currency, self.settings),
+            *contracts.rates(position.funding, self.settings),
+        )
+
     def position(self, change: PositionChange) -> Refusal | None:
         news = self.ledgers[change.book].add(change)
         if news is True:
             self.intraday.tape.add_change(change)
         return news if isinstance(news, Refusal) else None
 
+    def quote(self, quote: Quote, wall: float | None, delay: float | None) -> None:
+        if not (former := self.state.former.get(quote.symbol)):
+            self.intraday.quote(quote, wall, delay)
+        elif not former.quote or quote.ts > former.quote.ts or quote.serial > former.quote.serial:
+            former.quote = quote
+
     def bar(self, forecast: Forecast, past: bool) -> list[Event]:
         """A member whose warm-up ends after the book's close counts at once, not from the next."""
         symbol = forecast.symbol
+        if former := self.state.former.get(symbol):
+            bar = member_bar(forecast, past, self.spec.levels)
+            former.add(bar, self.alignment.state.released, self.settings.window)
+            return []
         if not past and self._is_late_pair(forecast):
             return self.adopt(MemberHistory([], [], forecast, None))
         events = super().bar(forecast, past)
@@ -155,6 +189,53 @@ class Book(Aggregator):
                 self.residuals.fill(symbol, ends, residuals, math.inf)
                 self._join(symbol, bars[-1])
         return events
+
+    def release(self, until: float = -math.inf) -> list[Event]:
+        events: list[Event] = []
+        rows = self.alignment.release(until)
+        while not self.leaving and (row := next(rows, None)):
+            events += self._step(row)
+            self.leaving = [] if row.past else self._unused(row)
+        return events
+
+    def let_go(self) -> None:
+        state, aligned = self.state, self.alignment.state
+        rows = [*(aligned.rows[ts] for ts in sorted(aligned.rows)), aligned.arrears]
+        for symbol in self.leaving:
+            held = (bar for row in rows for bar in row.get(symbol, ()))
+            bars = [*filter(None, [state.bars[symbol], *held])]
+            clock, place = self.spec.clocks[symbol], self.spec.members.index(symbol)
+            state.former[symbol] = FormerMember.of(clock, self.residuals, place, bars)
+            state.former[symbol].quote = self.intraday.tape.drop(symbol)
+        state.unlisted = [symbol for symbol in state.unlisted if symbol not in self.leaving]
+
+    def _unused(self, row: AlignedBars) -> list[str]:
+        """The unlisted members that nothing rests on. A book with none left could not close."""
+        state, contracts = self.state, self.spec.contracts
+        if not state.unlisted:
+            return []
+        used = {*self.settings.members}
+        for position in self.foreseen():
+            used.update(self.needs(position))
+        lately = {*state.jumps}
+        for ledger in self.ledgers.values():
+            used.update(*map(contracts.used_by, ledger.state.pending))
+            traded = (s for s, x in ledger.state.applied.items() if x.ts > row.as_of - _LINGER)
+            lately.update(*map(contracts.used_by, traded))
+        used |= lately.difference(row.missing)
+        unused = [s for s in dict.fromkeys(state.unlisted) if s not in used and state.bars.get(s)]
+        return unused if len(unused) < len(self.spec.members) else []
+
+    def _take_back(self, symbol: str) -> Quote | None:
+        """Make a former member what it would be had it stayed. Returns its newest price."""
+        former, aligned = self.state.former.pop(symbol), self.alignment.state
+        former.pass_to(aligned.released, self.settings.window)
+        self.residuals.restore(symbol, former.times, former.residuals)
+        closed, *later = former.bars
+        self.state.bars[symbol], aligned.seen[symbol] = closed, closed.ts
+        for bar in later:
+            self.alignment.add(symbol, bar)
+        return former.quote
 
     @property
     def wait(self) -> float:
@@ -230,14 +311,16 @@ class Book(Aggregator):
     def _close(self, row: AlignedBars, end: BookView) -> list[Event]:
         """`end` is what was held as the bar began, at its closing prices."""
         before, at, watch = self.view, self.spec.at_close(row), self._watch
-        pnl, jumps = self._pnl(row, end)
+        retracted = self._jumps.retracted(row)
+        pnl, jumps = self._pnl(row, end, retracted)
         zones = self.record.update(row, pnl, cautious=bool(before.risk.alone.any()))
         self._move_on(row, end.fitted)
         view = self.view
         self._staleness.note_resized(before.valuation.quantities, view.valuation.quantities)
         since = replace(end.fitted, opened=before.snapshot)
         traded, trades = self.intraday.marker.at_close(replace(view, fitted=since), row)
-        actual = pnl.with_trades(traded, self.spec.levels)
+        mistakes = {symbol: jump.traded for symbol, jump in retracted.items() if jump.traded}
+        actual = pnl.with_trades(traded, self.spec.levels).less(mistakes)
         self.record.update_actual(row, actual)
         rescaled = {symbol for ledger in self.ledgers.values() for symbol in ledger.rescaled}
         flags = position_flags(view, self._staleness.stale(), rescaled, self.state.jumps)
@@ -264,15 +347,17 @@ class Book(Aggregator):
             *self.stress.update(row, view.market, view.residuals, holdings),
         ]
 
-    def _pnl(self, row: AlignedBars, end: BookView) -> tuple[BarPnl, dict[str, ProvisionalJump]]:
+    def _pnl(
+        self, row: AlignedBars, end: BookView, retracted: dict[str, ProvisionalJump]
+    ) -> tuple[BarPnl, dict[str, ProvisionalJump]]:
         """The bar's result, and the jumps in it. What a bad print had booked is taken back."""
-        retracted = self._jumps.retracted(row)
         before = self.state.bars | {symbol: jump.before for symbol, jump in retracted.items()}
         jumps, moves = self._jumps.note(row, before), member_moves(row, before)
         start = refitted(opening(self.view, row, before, self.ledgers), end.fitted)
         self._jumps.book(start, end, moves)
         astray = {*self.state.staleness.absences, *(each.symbol for each in splits(self.view, row))}
-        pnl = bar_pnl(refitted(self.view, end.fitted), start, end, moves, astray)
+        sound = refitted(without_jumps(self.view, retracted), end.fitted)
+        pnl = bar_pnl(sound, start, end, moves, astray)
         note_stakes(self.state.stakes, start, row, moves, jumps)
         restated = restatements(start, row, moves, self.ledgers, self.state.stakes)
         explained = self._jumps.explained(row)
@@ -319,6 +404,7 @@ class Book(Aggregator):
             self._children,
             Fitted(self.state.fits.fits, self.state.fits.deliverables),
             next_bar_seconds(self.spec, self.residuals.state.times),
+            self.residuals.state.times,
         )
 
     def _breach(

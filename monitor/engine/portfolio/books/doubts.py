@@ -8,6 +8,8 @@ from tailwatch.monitor.engine.portfolio.events import Measure
 
 Doubts = dict[Measure, str]
 
+BAD_QUOTE = "a bad quote"
+
 
 def of_jumps(might_be: Mapping[str, str], resized: Collection[str] = ()) -> str:
     reasons = [f"{symbol}'s move might be {what}" for symbol, what in might_be.items()]

@@ -3,7 +3,10 @@
 import math
 from array import array
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
+import msgspec
+import numpy as np
 from msgspec import field
 
 from tailwatch.monitor.engine.portfolio.alignment.member_bars import MemberBar, standing
@@ -14,6 +17,7 @@ from tailwatch.monitor.engine.portfolio.books.view import BookView
 from tailwatch.monitor.market.screening import MEMORY, explanation, is_jump
 from tailwatch.monitor.state import FloatArray, State
 from tailwatch.monitor.stats.backtests.rolling import BacktestState
+from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
 
 
 class Lessons(State):
@@ -39,6 +43,7 @@ class ProvisionalJump(State):
     age: int = 0
     record: Lessons | None = None
     end: float = 0.0  # Of the jump's bar.
+    traded: float = 0.0  # What it has added to the P&L of trades, which `booked` leaves out.
 
 
 class ProvisionalJumps:
@@ -102,6 +107,23 @@ class ProvisionalJumps:
         """The backtest has been wound back, so these could bring a false breach back."""
         for jump in self.state.values():
             jump.record = None
+
+
+def without_jumps(close: BookView, retracted: Mapping[str, ProvisionalJump]) -> BookView:
+    """A close with the prices, forecasts and history that it had before these bad prints."""
+    if not retracted:
+        return close
+    spec, bars, residuals = close.spec, {**close.bars}, close.residuals.copy()
+    for symbol, jump in retracted.items():
+        bars[symbol] = msgspec.structs.replace(jump.before, ts=(bars[symbol] or jump.before).ts)
+        since = close.times > spec.clocks[symbol](jump.before.ts)
+        residuals[spec.members.index(symbol), since] = np.nan
+    close = replace(close, bars=bars, history=JointResiduals(residuals))
+    record = next((jump.record for jump in retracted.values() if jump.record), None)
+    if record and spec.calibrate:
+        factors = [record.calibration.get(level, 1.0) for level in spec.levels]
+        return replace(close, calibration=np.array(factors))
+    return close
 
 
 def _jumped(bar: MemberBar) -> bool:

@@ -32,7 +32,8 @@ class BookView:
     `bars`, `history` and `dead` have an entry for each member; `calibration` for each level.
     Between closes, `live` has the members' prices and forecasts, in place of those in `bars`.
     `children` names, for each book whose positions it holds, the child that holds them.
-    `horizon` is the seconds that the next bar will take, over which contracts age.
+    `horizon` is the seconds that the next bar will take, over which contracts age. `times` are the
+    bar times of `history`.
     """
 
     spec: Spec
@@ -46,6 +47,7 @@ class BookView:
     children: Mapping[str, str]
     fitted: Fitted
     horizon: float
+    times: Floats
     live: Market | None = None
     damped: bool = True
 

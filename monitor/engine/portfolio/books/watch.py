@@ -38,12 +38,22 @@ class BookWatch:
         self.limits.begin_bar()
 
     def breach(
-        self, at: Occasion, breach: BookBreach, es: float, jumps: Mapping[str, str], gains: Amounts
+        self,
+        at: Occasion,
+        breach: BookBreach,
+        es: float,
+        jumps: Mapping[str, str],
+        gains: Amounts,
+        unsure: float = 0.0,
     ) -> list[Alert]:
-        """Once a level in each bar. `jumps` lost money, and say what else they might be."""
+        """Once a level in each bar. `jumps` lost money, and say what else they might be.
+
+        The `unsure` part of the loss pages nobody.
+        """
         state = self.state
         # Short bars are many, so they need a larger multiple to be as rare in a day.
-        extreme = breach.loss > es * _EXTREME_OVER_ES * self._spec.days ** (-1 / _TAIL_INDEX)
+        multiple = _EXTREME_OVER_ES * self._spec.days ** (-1 / _TAIL_INDEX)
+        extreme = breach.loss - unsure > es * multiple
         if breach.confidence <= state.breached and extreme <= state.extreme:
             return []
         state.breached = max(state.breached, breach.confidence)

@@ -1,6 +1,7 @@
 """What in a mark may be an artefact: a silent hedge, a jump, a quantity ahead of its split."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -35,9 +36,18 @@ class Artefacts:
         return max(1 - (close.var or 0.0) / var, 0.0) if loss <= var else 0.0
 
     def doubts(
-        self, view: BookView, mark: BookMark, blotter: Blotter, loss: float, silent: frozenset[str]
+        self,
+        view: BookView,
+        mark: BookMark,
+        blotter: Blotter,
+        loss: float,
+        silent: frozenset[str],
+        jumps: Collection[str],
     ) -> doubts.Doubts:
-        """The limits that are passed only by what may be an artefact. The `loss` is sure."""
+        """The limits that are passed only by what may be an artefact. The `loss` is sure.
+
+        `jumps` are the members whose last price is one.
+        """
         if not any(use.utilisation > 1 for use in mark.limits):
             return {}
         resized = {key for key, each in blotter.state.items() if self._is_resized(each)}
@@ -46,11 +56,11 @@ class Artefacts:
                 [each for each in view.positions if (each.book, each.symbol) not in resized]
                 + [each for each in blotter.opening() if (each.book, each.symbol) in resized]
             )
-        if mark.might_be:
-            view = replace(view, live=self._prices.market(unmoved=mark.might_be))
+        if jumps:
+            view = replace(view, live=self._prices.market(unmoved=jumps))
         return {
             measure: doubts.of_silence(silent)
-            if measure == "loss"
+            if measure == "loss" and silent
             else doubts.of_jumps(mark.might_be, {symbol for _, symbol in resized})
             for measure in unconfirmed(mark.limits, view, loss)
         }

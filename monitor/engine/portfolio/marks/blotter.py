@@ -9,10 +9,20 @@ from tailwatch.monitor.engine.portfolio.books.valuation import ValuedPosition, c
 from tailwatch.monitor.engine.portfolio.books.view import BookView
 from tailwatch.monitor.engine.portfolio.marks.contract_fits import LiveFits
 from tailwatch.monitor.engine.portfolio.marks.dealt_prices import SetAside, is_artefact
+from tailwatch.monitor.engine.portfolio.marks.live_jumps import LiveJump, LiveJumps
 from tailwatch.monitor.engine.portfolio.marks.prices import UNADJUSTED, Adjustment, LivePrices
+from tailwatch.monitor.pricing.contract import Snapshot
 from tailwatch.monitor.state import State
 
 Key = tuple[str, str]  # A book and a symbol.
+
+
+class Rebooking(State, gc=False):
+    """What trades would have `cost` and `paid` more, but for the jump at `ts`."""
+
+    ts: float
+    cost: float = 0.0
+    paid: float = 0.0
 
 
 class Dealings(State, gc=False):
@@ -29,9 +39,13 @@ class Dealings(State, gc=False):
     cost: float = 0.0
     paid: float = 0.0
     aside: SetAside | None = None
+    # By the symbol that had jumped when they were priced.
+    rebookings: dict[str, Rebooking] = {}
 
-    def gain(self, worth: float, rate: float) -> float:
+    def gain(self, worth: float, rate: float, undone: str | None = None) -> float:
         cost, paid = self.cost, self.paid
+        if undone and (more := self.rebookings.get(undone)):
+            cost, paid = cost + more.cost, paid + more.paid
         if self.aside and self.aside.is_nearer(worth):
             cost, paid = cost + self.aside.cost, paid + self.aside.paid
         if self.position.margined:
@@ -67,6 +81,7 @@ class Blotter:
     """A change of position is a trade at the change's `price`, or else at the last price.
 
     A `price` that is surely an artefact counts only if the market bears it out by the close.
+    A trade that was priced from a print that is then retracted is booked again without it.
     """
 
     def __init__(
@@ -75,9 +90,10 @@ class Blotter:
         ledgers: Mapping[str, Ledger],
         prices: LivePrices,
         fits: LiveFits,
+        jumps: LiveJumps,
         state: dict[Key, Dealings],
     ) -> None:
-        self._fits = fits
+        self._fits, self._jumps = fits, jumps
         self._close, self._ledgers, self._prices, self.state = close, ledgers, prices, state
         for key in [key for key in state if key[0] not in ledgers]:
             del state[key]
@@ -127,6 +143,11 @@ class Blotter:
                 )
                 self._book(key, dealings, price, stated=False)
 
+    def retract(self, symbol: str, jump: LiveJump) -> None:
+        for each in self.state.values():
+            if (more := each.rebookings.pop(symbol, None)) and more.ts == jump.ts:
+                each.cost, each.paid = each.cost + more.cost, each.paid + more.paid
+
     def opening(self) -> list[Position]:
         """What was held at the close, in its shares."""
         return [self._in_old_shares(each, None) for each in self._opening.values()]
@@ -143,11 +164,19 @@ class Blotter:
         return list(held.values())
 
     def gains(
-        self, lines: Iterable[ValuedPosition], adjustments: Mapping[str, Adjustment]
+        self,
+        lines: Iterable[ValuedPosition],
+        adjustments: Mapping[str, Adjustment],
+        undone: str | None = None,
     ) -> list[tuple[str, float]]:
-        """By symbol, what the trades have made, at the prices of these lines."""
+        """By symbol, what the trades have made, at the prices of these lines.
+
+        They are as they would be booked, were the latest jump of `undone` retracted.
+        """
+        if undone:
+            self._forget_older(undone)
         return [
-            (line.symbol, dealings.gain(worth(line.price + line.paid), line.rate))
+            (line.symbol, dealings.gain(worth(line.price + line.paid), line.rate, undone))
             for line in lines
             if (dealings := self.state.get((line.position.book, line.symbol)))
             for worth in [adjustments.get(line.symbol, UNADJUSTED).worth]
@@ -182,8 +211,36 @@ class Blotter:
         dealings.units += bought
         dealings.cost += cost
         dealings.paid += cost * line.rate
+        self._note_jumps(dealings, line, bought, cost, price is None and not dealings.aside)
         each = adjustment.split / line.position.multiplier
         return Trade(key[1], before * each, (before + bought) * each, cost * line.rate, suspect)
+
+    def _note_jumps(
+        self, dealings: Dealings, line: ValuedPosition, bought: float, cost: float, at_last: bool
+    ) -> None:
+        """Price a trade again without each recent jump in what its price or its rate rests on."""
+        spec, contract = self._close.spec, self._close.spec.contracts.contract(line.symbol)
+        members = dict.fromkeys(spec.members[factor] for factor in line.factors)
+        for symbol in (*members, *(each.symbol for each in contract.quoted)):
+            if not (jump := self._jumps.latest(symbol)):
+                continue
+            for sound in self._lines([line.position], jump.undone(symbol, self._fits.snapshot())):
+                is_quoted = symbol != line.symbol and self._fits.is_fitted_since(
+                    line.symbol, jump.ts
+                )
+                worth = self._adjustment(line.symbol).worth(sound.price + sound.paid)
+                sound_cost = bought * worth if at_last and not is_quoted else cost
+                more = dealings.rebookings.get(symbol)
+                if not (more and more.ts == jump.ts):
+                    more = dealings.rebookings[symbol] = Rebooking(jump.ts)
+                more.cost += sound_cost - cost
+                more.paid += sound_cost * sound.rate - cost * line.rate
+
+    def _forget_older(self, symbol: str) -> None:
+        jump = self._jumps.latest(symbol)
+        for each in self.state.values():
+            if (more := each.rebookings.get(symbol)) and not (jump and jump.ts == more.ts):
+                del each.rebookings[symbol]
 
     def _in_old_shares(self, position: Position, dealings: Dealings | None) -> Position:
         """A quantity that was stated after a split is in new shares."""
@@ -199,10 +256,13 @@ class Blotter:
     def _adjustment(self, symbol: str) -> Adjustment:
         return self._prices.adjustments.get(symbol, UNADJUSTED)
 
-    def _lines(self, positions: list[Position]) -> list[ValuedPosition]:
+    def _lines(
+        self, positions: list[Position], snapshot: Snapshot | None = None
+    ) -> list[ValuedPosition]:
         if not positions:
             return []
-        return cover(positions, self._fits.snapshot(), self._close.spec, self._close.settings).lines
+        snapshot = snapshot or self._fits.snapshot()
+        return cover(positions, snapshot, self._close.spec, self._close.settings).lines
 
     def _watch(self, lines: Iterable[ValuedPosition]) -> None:
         spec = self._close.spec

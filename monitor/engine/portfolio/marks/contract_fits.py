@@ -5,6 +5,7 @@ So an option that was quoted at ten moves with its underlying at noon, at the vo
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 from tailwatch.monitor.engine.instrument.quotes import Quote
@@ -102,6 +103,24 @@ class LiveFits:
         for symbol in sorted(due):
             self._keep(symbol, fits.get(symbol), symbol in early)
         return [symbol for symbol in fits if not self._is_whole_bar(symbol)]
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        return {**self._close.fitted.fits, **self._fits}
+
+    def last_quotes(self, symbols: Iterable[str]) -> dict[str, tuple[float, float]]:
+        """The time and price of each one's, unless that is from before the close."""
+        quotes = ((symbol, self._last(symbol)) for symbol in symbols)
+        return {s: (each.ts, each.price) for s, each in quotes if each.ts >= self._close.ts}
+
+    def is_fitted_since(self, symbol: str, ts: float) -> bool:
+        return any(each.ts >= ts for each in self.state.quotes.get(symbol, [])[-1:])
+
+    def refit(self, member: str, since: float) -> None:
+        """The quotes that were fitted beside a bad print are fitted again, by the next `take`."""
+        beside = (s for s in self.state.quotes if member in self._contracts.contract(s).factors)
+        wrong = {symbol for symbol in beside if self.is_fitted_since(symbol, since)}
+        self.state.early = sorted({*self.state.early, *wrong})
 
     def _keep(self, symbol: str, fit: Fit | None, early: bool) -> None:
         own = self.state.quotes[symbol]

@@ -90,6 +90,7 @@ class Intraday:
 
     def advance(self, ts: float) -> list[Event]:
         """Nothing more will come up to `ts`: make the marks that far, whatever close is due."""
+        ts = self.tape.end if ts == math.inf else ts
         return [*chain(*self._marks_before(ts + self._settings.mark_every))]
 
     def before_close(self, as_of: float) -> list[Event]:
@@ -101,8 +102,7 @@ class Intraday:
         if not state.live:
             self.marker.note(items)
         elif items and self.marker.take(items, as_of) and on_time:
-            tape.marked(as_of)
-            events += self.marker.mark(as_of, state.spans_night)
+            events += self._publish(as_of)
         return events
 
     def after_close(self, close: BookView, row: float, live: bool, spans_night: bool) -> None:
@@ -116,7 +116,9 @@ class Intraday:
             for each in state.marker.dealings.values()
             if each.change.ts > close.ts
         ]
-        state.marker = MarkerState(state.marker.prices, fits=state.marker.fits.after(close.ts))
+        before = state.marker
+        fits = before.fits.after(close.ts)
+        state.marker = MarkerState(before.prices, fits=fits, jumps=before.jumps)
         self.marker = Marker(
             close, self._ledgers, self._watch, self._jumps, self._stakes, state.marker, carried
         )
@@ -132,11 +134,13 @@ class Intraday:
     def _mark(self, ts: float) -> list[Event]:
         items, next_close = self.tape.take(ts), self.tape.next_close
         self.marker.reach(ts)
-        moved = self.marker.take(items) or self.state.tape.owed
+        moved = self.marker.take(items) or self.state.tape.owed or ts >= self.state.tape.due
         for item in items:
             if isinstance(item, PositionChange) and item.ts <= next_close < math.inf:
                 self._ledgers[item.book].forget_before(item)
-        if not (moved and self.state.live):
-            return []
-        self.tape.marked(ts)
-        return self.marker.mark(ts, self.state.spans_night)
+        return self._publish(ts) if moved and self.state.live else []
+
+    def _publish(self, ts: float) -> list[Event]:
+        events = self.marker.mark(ts, self.state.spans_night)
+        self.tape.marked(ts, self.marker.due)
+        return events

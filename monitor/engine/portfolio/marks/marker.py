@@ -14,7 +14,7 @@ from tailwatch.monitor.engine.portfolio.alignment.rows import AlignedBars
 from tailwatch.monitor.engine.portfolio.books import doubts
 from tailwatch.monitor.engine.portfolio.books.fits import refitted
 from tailwatch.monitor.engine.portfolio.books.greeks import book_greeks
-from tailwatch.monitor.engine.portfolio.books.jumps import ProvisionalJump
+from tailwatch.monitor.engine.portfolio.books.jumps import ProvisionalJump, without_jumps
 from tailwatch.monitor.engine.portfolio.books.ledger import Ledger
 from tailwatch.monitor.engine.portfolio.books.limits import Amounts, limit_uses
 from tailwatch.monitor.engine.portfolio.books.pnl import passes, position_gains
@@ -29,6 +29,7 @@ from tailwatch.monitor.engine.portfolio.events import BookBreach, BookMark, Flag
 from tailwatch.monitor.engine.portfolio.marks.artefacts import Artefacts
 from tailwatch.monitor.engine.portfolio.marks.blotter import Blotter, Dealings, Key, Trade
 from tailwatch.monitor.engine.portfolio.marks.contract_fits import LiveFits, LiveFitsState
+from tailwatch.monitor.engine.portfolio.marks.live_jumps import LiveJump, LiveJumps
 from tailwatch.monitor.engine.portfolio.marks.prices import UNADJUSTED, LivePrices, adjustment
 from tailwatch.monitor.events import Alert, Event, moment
 from tailwatch.monitor.state import State
@@ -36,6 +37,7 @@ from tailwatch.monitor.stats.portfolio.risk import ROUNDING
 
 # A symbol that was not listed takes a moment to reach its book.
 _UNCOVERED_PATIENCE = 30.0
+_FROM_THE_CLOSE = "_retracted", "_close", "_prices", "_fits", "_artefacts", "_restated", "_blotter"
 
 
 class MarkerState(State):
@@ -45,10 +47,14 @@ class MarkerState(State):
     fits: LiveFitsState = field(default_factory=LiveFitsState)
     # The last mark kept an alert back, which even a print at the same price may confirm.
     withheld: bool = False
+    jumps: dict[str, LiveJump] = {}
 
 
 class Marker:
-    """Lasts from one close to the next. `jumps` are those that a price may yet retract."""
+    """Lasts from one close to the next. `jumps` are those that a price may yet retract.
+
+    `due` is when the last mark must be made again, though nothing has come.
+    """
 
     def __init__(
         self,
@@ -61,19 +67,35 @@ class Marker:
         carried: Iterable[PositionChange] = (),
     ) -> None:
         """`carried` are changes that were marked before this close came, but are after it."""
-        self._close, self._watch, self._jumps, self.state = close, watch, jumps, state
+        self._published, self._watch, self._jumps, self.state = close, watch, jumps, state
+        self._live_jumps, self.due = LiveJumps(close, jumps, state.jumps), math.inf
         self._ledgers, self._stakes, self._carried = ledgers, stakes, list(carried)
         self._trades: list[Trade] = []
         if self._carried:
             quotes, state.prices = state.prices, {}
             fits, state.fits = state.fits, LiveFitsState()
+            later = self._live_jumps.rewind()
             self.take(self._carried)
             state.fits = fits
             del self._fits, self._blotter
             self.take(quote for each in quotes.values() for quote in each)
             self._trades.clear()
+            self._live_jumps.restore(later)
         # That of the last mark. Another thread may read it.
         self.marked = self.view() if state.last else close
+
+    @cached_property
+    def _retracted(self) -> dict[str, ProvisionalJump]:
+        quotes = self.state.prices
+        return {
+            symbol: jump
+            for symbol, jump in self._jumps.items()
+            if any(each.retracts and each.end > jump.end for each in quotes.get(symbol, [])[-1:])
+        }
+
+    @cached_property
+    def _close(self) -> BookView:
+        return without_jumps(self._published, self._retracted)
 
     # Many closes, such as a warm-up's, have no mark.
     @cached_property
@@ -95,7 +117,7 @@ class Marker:
     @cached_property
     def _blotter(self) -> Blotter:
         close, state = self._restated.close, self.state.dealings
-        return Blotter(close, self._ledgers, self._prices, self._fits, state)
+        return Blotter(close, self._ledgers, self._prices, self._fits, self._live_jumps, state)
 
     def reach(self, ts: float) -> None:
         """What is taken next is priced as at this time."""
@@ -126,9 +148,12 @@ class Marker:
             before = prices.newest(item.symbol) if item.split != 1 else None
             is_split = item.split != 1 and (before is None or before.split != item.split)
             worth, late = prices.worth(item.symbol) if is_split else None, prices.late
+            last = prices.price(item.symbol)
             if (prices.take(item) or self.state.withheld) and not item.whole_bar:
                 moved |= item.symbol in blotter.watched
-            if prices.late is not late:
+            if last is not None and not is_split and self._screen(item, last):
+                prices, blotter = self._prices, self._blotter
+            elif prices.late is not late:
                 del self._restated, self._blotter
                 blotter = self._blotter
                 blotter.note_late_split(item.symbol)
@@ -139,9 +164,31 @@ class Marker:
         self._trades += booked
         return moved or bool(booked)
 
+    def _screen(self, quote: Quote, last: float) -> bool:
+        """Follow a member's jumps. True if the close has proved bad, and was made again."""
+        symbol, jumps = quote.symbol, self._live_jumps
+        if self._prices.newest(symbol) is not quote:
+            return False
+        is_news = quote.retracts and symbol in self._jumps and symbol not in self._retracted
+        latest = jumps.latest(symbol) if is_news else None
+        if jump := jumps.take_print(quote, last) or latest:
+            self._blotter.retract(symbol, jump)
+            self._fits.refit(symbol, jump.ts)
+        if is_news:
+            for name in _FROM_THE_CLOSE:
+                vars(self).pop(name, None)
+        return is_news
+
     def _fit(self, quotes: list[Quote]) -> bool:
         """Take contracts' quotes out of the list. True if they move something that is held."""
-        fitted = self._fits.take(quotes)
+        fits = self._fits
+        if not (quotes or fits.state.early):
+            return False
+        before, fitted = fits.fits, fits.take(quotes)
+        if fitted:
+            judged = fits.last_quotes(fitted), quotes, before, fits.snapshot()
+            for symbol, jump in self._live_jumps.take_quotes(*judged).items():
+                self._blotter.retract(symbol, jump)
         quotes.clear()
         return not self._blotter.watched.isdisjoint(fitted)
 
@@ -165,19 +212,13 @@ class Marker:
         close, spec = self._close, self._close.spec
         trades, self._trades = self._trades, []
         view = self.marked = replace(self.view(), ts=ts)
-        retracted = {
-            symbol: jump
-            for symbol, jump in self._jumps.items()
-            if (quote := self._prices.newest(symbol)) and quote.retracts
-        }
-        held_gains = self._held_gains(view, retracted)
+        retracted, (gains, held_gains) = self._retracted, self._gains(view)
         # False P&L of earlier bars is taken back, but no limit or VaR is held to that.
         taken_back = -sum(self._restated.mistakes.values(), 0.0)
         taken_back -= sum(jump.booked for jump in retracted.values())
-        traded = self._blotter.gains(view.valuation.lines, self._prices.adjustments)
-        gains = by_symbol(traded, held_gains)
         loss, held_loss = -_total(gains), -_total(held_gains)
         stale, unquoted, jumps = self._prices.doubtful(self._used(view), ts)
+        lone = self._live_jumps.lone_quotes(self._blotter.watched, ts)
         uncovered = self._uncovered(view)
         status, reason = status_of(view, uncovered)
         mark = self.state.last = BookMark(
@@ -190,7 +231,7 @@ class Marker:
             status=status,
             reason=reason,
             confidence=spec.confidence,
-            pnl=taken_back - loss,
+            pnl=taken_back - sum(jump.traded for jump in retracted.values()) - loss,
             hypothetical_pnl=taken_back - held_loss,
             value=view.value,
             gross=view.gross,
@@ -200,7 +241,7 @@ class Marker:
             limits=limit_uses(view, gains),
             stale=tuple(stale),
             uncovered=tuple(uncovered),
-            might_be=jumps,
+            might_be=jumps | dict.fromkeys(lone, doubts.BAD_QUOTE),
             books=book_shares(view),
             scenarios=scenario_pnls(view),
             **book_greeks(view),
@@ -209,11 +250,18 @@ class Marker:
         sure_loss = loss - max(held_loss, 0.0) * self._artefacts.hedged_share(ts, loss, silent)
         bound = close.judging(ts).var or 0.0
         lagging = sure_loss < loss and sure_loss <= bound
-        provisional = self._artefacts.doubts(view, mark, self._blotter, sure_loss, silent)
+        sure, unsure = view, 0.0
+        if lone and (loss > bound or any(use.utilisation > 1 for use in mark.limits)):
+            sure, unsure = self._without_a_quote(view, lone, loss)
+        hedges = silent if sure_loss < loss else frozenset()
+        provisional = self._artefacts.doubts(
+            sure, mark, self._blotter, sure_loss - unsure, hedges, jumps
+        )
         self.state.withheld = bool(provisional) or (lagging and loss > bound)
+        self.due = min(lone.values()) if sure is not view else math.inf
         provisional = doubts.of_risk(view, spans_night) | provisional
         at, watch = spec.at_mark(ts), self._watch
-        breach = [] if lagging else self._breach(ts, loss, jumps, gains)
+        breach = [] if lagging else self._breach(ts, loss, unsure, mark.might_be, gains)
         return [
             mark,
             *breach,
@@ -224,24 +272,48 @@ class Marker:
         ]
 
     def at_close(self, now: BookView, row: AlignedBars) -> tuple[Amounts, list[Trade]]:
-        """What the bar's trades made by its close, and the trades that no mark has shown."""
+        """What the bar's trades made by its close, and the trades that no mark has shown.
+
+        Each open jump is told its part in that.
+        """
         if not self.state.dealings:
             return {}, []
         adjustments = {
             symbol: adjustment((bar.split or 1.0, bar.cash) for bar in bars)
             for symbol, bars in row.bars.items()
         }
-        lines = now.holding(
-            [each.position for each in self.state.dealings.values()]
-        ).valuation.lines
-        return by_symbol(self._blotter.gains(lines, adjustments)), self._trades
+        now = now.holding([each.position for each in self.state.dealings.values()])
+        gains = by_symbol(self._blotter.gains(now.valuation.lines, adjustments))
+        for symbol, jump in self._jumps.items():
+            calm = replace(now, bars={**now.bars, symbol: jump.before}).valuation.lines
+            sound = by_symbol(self._blotter.gains(calm, adjustments, symbol))
+            jump.traded += _total(gains) - _total(sound)
+        return gains, self._trades
 
-    def _held_gains(self, now: BookView, retracted: Mapping[str, ProvisionalJump]) -> Amounts:
+    def _without_a_quote(
+        self, view: BookView, lone: Iterable[str], loss: float
+    ) -> tuple[BookView, float]:
+        """The book without the lone quote that matters most, and the loss that rests on that.
+
+        Only one is left out: where several have jumped, they bear each other out.
+        """
+        jumps, fitted = self._live_jumps.state, view.fitted
+        earlier = {**fitted.fits, **{symbol: jumps[symbol].fit for symbol in lone}}
+        fits = {symbol: fit for symbol, fit in earlier.items() if fit}
+        values = replace(view, fitted=replace(fitted, fits=fits)).values
+        worst = max(lone, key=lambda s: abs(view.values.get(s, 0.0) - values.get(s, 0.0)))
+        sure = replace(view, fitted=jumps[worst].undone(worst, view.snapshot).fitted)
+        return sure, max(loss + _total(self._gains(sure, worst)[0]), 0.0)
+
+    def _gains(self, now: BookView, undone: str | None = None) -> tuple[Amounts, Amounts]:
+        """By symbol, with the trades and without."""
+        held = self._held_gains(now)
+        traded = self._blotter.gains(now.valuation.lines, self._prices.adjustments, undone)
+        return by_symbol(traded, held), held
+
+    def _held_gains(self, now: BookView) -> Amounts:
         """By symbol, those of the positions held at the close, from the prices that have stood."""
         start = refitted(self._restated.close, now.fitted)
-        if retracted:
-            sound = {symbol: jump.before for symbol, jump in retracted.items()}
-            start = replace(start, bars={**start.bars, **sound})
         if any(each.split != UNADJUSTED.split for each in self._prices.adjustments.values()):
             start = start.holding(self._blotter.opening())
         moves = self._prices.worths - start.market.prices
@@ -268,7 +340,9 @@ class Marker:
         }
         return {symbol: flag for symbol, flag in flags.items() if symbol not in fresh}
 
-    def _breach(self, ts: float, loss: float, jumps: dict[str, str], gains: Amounts) -> list[Alert]:
+    def _breach(
+        self, ts: float, loss: float, unsure: float, jumps: dict[str, str], gains: Amounts
+    ) -> list[Alert]:
         """A book that had no risk at the close has no forecast to be held to."""
         close, spec = self._close.judging(ts), self._close.spec
         least = max(close.risk.total.item(0, 0), ROUNDING * close.gross)
@@ -278,7 +352,7 @@ class Marker:
         passed = max(place for place, bound in enumerate(var) if passes(loss, bound))
         breach = BookBreach(spec.levels[passed], var[passed], loss)
         lost = {symbol: what for symbol, what in jumps.items() if gains.get(symbol, -1) < 0}
-        return self._watch.breach(spec.at_mark(ts), breach, es[spec.level], lost, gains)
+        return self._watch.breach(spec.at_mark(ts), breach, es[spec.level], lost, gains, unsure)
 
 
 def _total(gains: Amounts) -> float:

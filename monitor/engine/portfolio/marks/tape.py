@@ -27,6 +27,8 @@ class TapeState(State):
     marked_at: float = -math.inf
     # The last mark is out of date, though no price or position has come.
     owed: bool = False
+    # When it will be: a doubt that kept an alert back runs out.
+    due: float = math.inf
 
 
 class Tape:
@@ -51,9 +53,15 @@ class Tape:
         first = min(
             state.quotes[0].ts if state.quotes else math.inf,
             state.changes[0].ts if state.changes else math.inf,
-            state.next_from if state.owed else math.inf,
+            state.next_from if state.owed else state.due,
         )
         return first if first == math.inf else self._on_grid(max(first, state.next_from))
+
+    @property
+    def end(self) -> float:
+        """The time by which all that is waiting may be marked."""
+        state = self.state
+        return max([state.next_from, *map(_TIME, (*state.quotes[-1:], *state.changes[-1:]))])
 
     def add_quote(self, quote: Quote) -> bool:
         """False for a repeat."""
@@ -99,14 +107,24 @@ class Tape:
             for items in (self.state.quotes, self.state.changes)
         )
 
-    def marked(self, ts: float) -> None:
+    def marked(self, ts: float, due: float) -> None:
         state = self.state
+        state.due = due
         state.marked_at, state.next_from, state.owed = ts, ts + self._every / 2, False
 
     def closed(self, row: float, as_of: float) -> None:
         state = self.state
         state.closes = {ts: end for ts, end in state.closes.items() if ts > row}
         state.closed_row, state.next_from = row, max(state.next_from, as_of)
+        state.due = math.inf
+
+    def drop(self, symbol: str) -> Quote | None:
+        """Expect no close of a member that leaves. Returns its newest price."""
+        state, clock = self.state, self._clocks[symbol]
+        if (last := state.newest.pop(symbol, None)) and state.closes.pop(clock(last.end), None):
+            for quote in state.newest.values():
+                self._expect_close(quote)
+        return last
 
     def _expect_close(self, quote: Quote) -> None:
         clock, closes = self._clocks.get(quote.symbol), self.state.closes
