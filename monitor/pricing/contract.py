@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Container, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal, Protocol, Self
 
@@ -40,6 +40,10 @@ class Fitted:
     earned: Mapping[str, float] = field(default_factory=dict)
     opened: "Snapshot | None" = None
     until: float = -math.inf
+
+    def with_fits(self, fits: Mapping[str, Fit | None]) -> "Fitted":
+        """With these in place of its own. None takes one away."""
+        return replace(self, fits={name: fit for name, fit in {**self.fits, **fits}.items() if fit})
 
 
 @dataclass(frozen=True)

@@ -159,3 +159,22 @@ def test_a_symbol_that_is_no_longer_held_holds_no_close_up_and_comes_back_whole(
     desk.play((105, "CL", 72), (106, "CL", 0, None), (107, "SPX", 99))
     later = closes(desk.play((180, "SPX", 100), (204, "SPX", 101), flush=False))
     assert [close.missing for close in later] == [()]
+
+
+@pytest.mark.parametrize("traded", [[], [(11, "P", -20, 2.0)]])
+def test_an_option_that_was_quoted_beside_a_bad_close_gets_its_volatility_back(traded):
+    def next_day(close):
+        desk = Desk({"P": -10}, loss_limit=2000)
+        first = desk.play((9, "VIX", 20), (10, "SPX", close), (10, "P", 2.0), *traded)
+        events = desk.play((33, "VIX", 20), (33, "SPX", 100.01), (34, "P", 2.0), (35, "P", 2.0))
+        assert not pages(events)
+        return marks(events)[0], total(first + events)
+
+    (sound, wanted), (mark, made) = next_day(100), next_day(200)
+    assert made == pytest.approx(wanted, abs=1e-3)
+    assert (mark.value, mark.var) == pytest.approx((sound.value, sound.var), rel=0.15)
+
+
+def test_a_symbol_that_joins_while_a_close_waits_is_the_same_after_a_restart(tmp_path):
+    steps = [(9, "SPX", 101), (9, "CL", 71), (33, "CL", 72), (34, "CL", 5, None), (35, "SPX", 99)]
+    assert Desk({"SPX": 10}).play(*steps) == Desk({"SPX": 10}, tmp_path / "saved").play(*steps)

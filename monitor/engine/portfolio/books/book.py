@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from msgspec import field
+from msgspec import field, structs
 
 from tailwatch.monitor.config.books import BookSettings, PositionSettings
 from tailwatch.monitor.engine.instrument.quotes import Quote
@@ -120,9 +120,11 @@ class Book(Aggregator):
         self._rates = (settings.rates | found).difference(*map(spec.contracts.used_by, listed))
         state.fits = state.fits.under(spec.contracts)
         self.leaving: list[str] = []
-        back = [self._take_back(name) for name in [*state.former] if name in spec.clocks]
+        back = {name: state.former.pop(name) for name in spec.members if name in state.former}
+        for name, each in back.items():
+            state.bars[name] = each.rejoin(name, self.alignment, self.residuals, settings.window)
         self._begin()
-        for quote in filter(None, back):
+        for quote in filter(None, (each.quote for each in back.values())):
             self.intraday.prime(quote)
 
     @property
@@ -226,17 +228,6 @@ class Book(Aggregator):
         unused = [s for s in dict.fromkeys(state.unlisted) if s not in used and state.bars.get(s)]
         return unused if len(unused) < len(self.spec.members) else []
 
-    def _take_back(self, symbol: str) -> Quote | None:
-        """Make a former member what it would be had it stayed. Returns its newest price."""
-        former, aligned = self.state.former.pop(symbol), self.alignment.state
-        former.pass_to(aligned.released, self.settings.window)
-        self.residuals.restore(symbol, former.times, former.residuals)
-        closed, *later = former.bars
-        self.state.bars[symbol], aligned.seen[symbol] = closed, closed.ts
-        for bar in later:
-            self.alignment.add(symbol, bar)
-        return former.quote
-
     @property
     def wait(self) -> float:
         """A book is blind until its warm-up is in, and a late member's still counts."""
@@ -254,13 +245,16 @@ class Book(Aggregator):
     def adopt(self, history: MemberHistory) -> list[Event]:
         """Take the past of a member that has just joined. Its newer bars may have come first."""
         symbol, aligned = history.last.symbol, self.alignment.state
-        bar, events = member_bar(history.last, False, self.spec.levels), []
+        last, events = history.last, []
+        if history.ends[-1:] == [last.as_of.timestamp()]:  # A restart leaves it without its own.
+            last = structs.replace(last, residual=history.residuals[-1])
+        bar = member_bar(last, False, self.spec.levels)
         row, is_new = self.spec.clocks[symbol](bar.ts), symbol not in aligned.seen
         self.residuals.fill(
             symbol, history.ends, history.residuals, self.alignment.first_held(symbol)
         )
         if is_new and row > aligned.released:
-            events = self.bar(history.last, past=True) + self.bar(history.last, past=False)
+            events = self.bar(last, past=True) + self.bar(last, past=False)
         elif is_new:
             aligned.seen[symbol] = bar.ts
             self._join(symbol, bar)
@@ -295,12 +289,13 @@ class Book(Aggregator):
 
     def _step(self, row: AlignedBars) -> list[Event]:
         events = self.intraday.before_close(row.as_of)
-        end = at_close(self.view, row, self.state.intraday.marker.fits)
+        retracted = self._jumps.retracted(row)
+        sound = without_jumps(self.view, retracted)
+        end = at_close(sound, row, self.state.intraday.marker.fits)
         if row.published:
-            events += self._close(row, end)
+            events += self._close(row, sound, end, retracted)
         else:
             # Today's positions were not held then, so a warm-up only builds the joint history.
-            self._jumps.retracted(row)
             self._jumps.note(row, self.state.bars)
             self._move_on(row, end.fitted)
         self._watch.begin_bar()
@@ -308,11 +303,16 @@ class Book(Aggregator):
         self.intraday.after_close(self.view, row.ts, row.published, spans_night)
         return events
 
-    def _close(self, row: AlignedBars, end: BookView) -> list[Event]:
-        """`end` is what was held as the bar began, at its closing prices."""
+    def _close(
+        self,
+        row: AlignedBars,
+        sound: BookView,
+        end: BookView,
+        retracted: dict[str, ProvisionalJump],
+    ) -> list[Event]:
+        """`sound` is the last close less what is `retracted`. `end` is that at the row's prices."""
         before, at, watch = self.view, self.spec.at_close(row), self._watch
-        retracted = self._jumps.retracted(row)
-        pnl, jumps = self._pnl(row, end, retracted)
+        pnl, jumps = self._pnl(row, sound, end, retracted)
         zones = self.record.update(row, pnl, cautious=bool(before.risk.alone.any()))
         self._move_on(row, end.fitted)
         view = self.view
@@ -348,16 +348,19 @@ class Book(Aggregator):
         ]
 
     def _pnl(
-        self, row: AlignedBars, end: BookView, retracted: dict[str, ProvisionalJump]
+        self,
+        row: AlignedBars,
+        sound: BookView,
+        end: BookView,
+        retracted: dict[str, ProvisionalJump],
     ) -> tuple[BarPnl, dict[str, ProvisionalJump]]:
         """The bar's result, and the jumps in it. What a bad print had booked is taken back."""
         before = self.state.bars | {symbol: jump.before for symbol, jump in retracted.items()}
         jumps, moves = self._jumps.note(row, before), member_moves(row, before)
-        start = refitted(opening(self.view, row, before, self.ledgers), end.fitted)
+        start = refitted(opening(sound, row, before, self.ledgers), end.fitted)
         self._jumps.book(start, end, moves)
         astray = {*self.state.staleness.absences, *(each.symbol for each in splits(self.view, row))}
-        sound = refitted(without_jumps(self.view, retracted), end.fitted)
-        pnl = bar_pnl(sound, start, end, moves, astray)
+        pnl = bar_pnl(refitted(sound, end.fitted), start, end, moves, astray)
         note_stakes(self.state.stakes, start, row, moves, jumps)
         restated = restatements(start, row, moves, self.ledgers, self.state.stakes)
         explained = self._jumps.explained(row)

@@ -13,6 +13,7 @@ from tailwatch.monitor.engine.instrument.quotes import Quote
 from tailwatch.monitor.engine.portfolio.alignment.clock import BarClock
 from tailwatch.monitor.engine.portfolio.alignment.history import JointHistory
 from tailwatch.monitor.engine.portfolio.alignment.member_bars import MemberBar
+from tailwatch.monitor.engine.portfolio.alignment.rows import Alignment
 from tailwatch.monitor.state import FloatArray, State
 
 
@@ -36,9 +37,19 @@ class FormerMember(State):
     def add(self, bar: MemberBar, released: float, window: int) -> None:
         if bar.ts > self.bars[-1].ts:
             self.bars.append(bar)
-        self.pass_to(released, window)
+        self._pass_to(released, window)
 
-    def pass_to(self, released: float, window: int) -> None:
+    def rejoin(self, symbol: str, rows: Alignment, past: JointHistory, window: int) -> MemberBar:
+        """Give a book what it would have had, had the symbol stayed. Returns its closing bar."""
+        self._pass_to(rows.state.released, window)
+        past.restore(symbol, self.times, self.residuals)
+        closed, *later = self.bars
+        rows.state.seen[symbol] = closed.ts
+        for bar in later:
+            rows.add(symbol, bar)
+        return closed
+
+    def _pass_to(self, released: float, window: int) -> None:
         """Turn the bars up to the bar time `released` into history."""
         bars, times, residuals = self.bars, self.times, self.residuals
         while len(bars) > 1 and (self.clock(bars[1].ts) <= released or len(bars) > window):

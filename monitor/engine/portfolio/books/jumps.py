@@ -15,6 +15,7 @@ from tailwatch.monitor.engine.portfolio.books.moves import MemberMoves, holder_m
 from tailwatch.monitor.engine.portfolio.books.pnl import position_gains
 from tailwatch.monitor.engine.portfolio.books.view import BookView
 from tailwatch.monitor.market.screening import MEMORY, explanation, is_jump
+from tailwatch.monitor.pricing.contract import Fit
 from tailwatch.monitor.state import FloatArray, State
 from tailwatch.monitor.stats.backtests.rolling import BacktestState
 from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
@@ -44,6 +45,8 @@ class ProvisionalJump(State):
     record: Lessons | None = None
     end: float = 0.0  # Of the jump's bar.
     traded: float = 0.0  # What it has added to the P&L of trades, which `booked` leaves out.
+    # Those before it of the contracts on this member, since later quotes are fitted to the jump.
+    fits: dict[str, Fit] = {}
 
 
 class ProvisionalJumps:
@@ -99,6 +102,8 @@ class ProvisionalJumps:
             others, place = moves.changes.copy(), start.spec.members.index(symbol)
             others[place], jump.sound = jump.sound, 0.0
             calm = end.shifted(symbol, others.item(place) - moves.changes.item(place))
+            own = _fits_on(symbol, start)
+            jump.fits, calm = own | jump.fits, calm.with_fits(own)
             whole = position_gains(start, moves.changes, moves.cash, end)
             rest = position_gains(start, others, moves.cash, calm)
             jump.booked += float((whole - rest).sum())
@@ -118,12 +123,18 @@ def without_jumps(close: BookView, retracted: Mapping[str, ProvisionalJump]) -> 
         bars[symbol] = msgspec.structs.replace(jump.before, ts=(bars[symbol] or jump.before).ts)
         since = close.times > spec.clocks[symbol](jump.before.ts)
         residuals[spec.members.index(symbol), since] = np.nan
+        close = close.with_fits(jump.fits)
     close = replace(close, bars=bars, history=JointResiduals(residuals))
     record = next((jump.record for jump in retracted.values() if jump.record), None)
     if record and spec.calibrate:
         factors = [record.calibration.get(level, 1.0) for level in spec.levels]
         return replace(close, calibration=np.array(factors))
     return close
+
+
+def _fits_on(member: str, view: BookView) -> dict[str, Fit]:
+    contract = view.spec.contracts.contract
+    return {s: fit for s, fit in view.fitted.fits.items() if member in contract(s).factors}
 
 
 def _jumped(bar: MemberBar) -> bool:

@@ -15,7 +15,7 @@ from tailwatch.monitor.engine.portfolio.alignment.member_bars import MemberBar, 
 from tailwatch.monitor.engine.portfolio.books.ledger import Position
 from tailwatch.monitor.engine.portfolio.books.valuation import Valuation, by_symbol, cover
 from tailwatch.monitor.engine.portfolio.spec import Spec
-from tailwatch.monitor.pricing.contract import Fitted, Snapshot
+from tailwatch.monitor.pricing.contract import Fit, Fitted, Snapshot
 from tailwatch.monitor.stats.arrays import Floats
 from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
 from tailwatch.monitor.stats.portfolio.risk import PortfolioRisk, portfolio_risk
@@ -160,6 +160,10 @@ class BookView:
         bar = self.bars[symbol]
         moved = bar and msgspec.structs.replace(bar, price=bar.price + move)
         return replace(self, bars={**self.bars, symbol: moved})
+
+    def with_fits(self, fits: Mapping[str, Fit | None]) -> "BookView":
+        """The book as it would be had some contracts been quoted otherwise, or never."""
+        return replace(self, fitted=self.fitted.with_fits(fits)) if fits else self
 
     def holding(self, positions: Sequence[Position]) -> "BookView":
         """The book as it would be with other positions."""

@@ -126,8 +126,7 @@ class LiveJumps:
 
 
 def _with_fits(snapshot: Snapshot, fits: Mapping[str, Fit | None]) -> Snapshot:
-    merged = {symbol: fit for symbol, fit in {**snapshot.fits, **fits}.items() if fit}
-    return replace(snapshot, fitted=replace(snapshot.fitted, fits=merged))
+    return replace(snapshot, fitted=snapshot.fitted.with_fits(fits))
 
 
 def _are_apart(one: float, other: float) -> bool:

@@ -285,8 +285,8 @@ class Marker:
         now = now.holding([each.position for each in self.state.dealings.values()])
         gains = by_symbol(self._blotter.gains(now.valuation.lines, adjustments))
         for symbol, jump in self._jumps.items():
-            calm = replace(now, bars={**now.bars, symbol: jump.before}).valuation.lines
-            sound = by_symbol(self._blotter.gains(calm, adjustments, symbol))
+            calm = replace(now, bars={**now.bars, symbol: jump.before}).with_fits(jump.fits)
+            sound = by_symbol(self._blotter.gains(calm.valuation.lines, adjustments, symbol))
             jump.traded += _total(gains) - _total(sound)
         return gains, self._trades
 
@@ -297,12 +297,10 @@ class Marker:
 
         Only one is left out: where several have jumped, they bear each other out.
         """
-        jumps, fitted = self._live_jumps.state, view.fitted
-        earlier = {**fitted.fits, **{symbol: jumps[symbol].fit for symbol in lone}}
-        fits = {symbol: fit for symbol, fit in earlier.items() if fit}
-        values = replace(view, fitted=replace(fitted, fits=fits)).values
+        earlier = {symbol: self._live_jumps.state[symbol].fit for symbol in lone}
+        values = view.with_fits(earlier).values
         worst = max(lone, key=lambda s: abs(view.values.get(s, 0.0) - values.get(s, 0.0)))
-        sure = replace(view, fitted=jumps[worst].undone(worst, view.snapshot).fitted)
+        sure = view.with_fits({worst: earlier[worst]})
         return sure, max(loss + _total(self._gains(sure, worst)[0]), 0.0)
 
     def _gains(self, now: BookView, undone: str | None = None) -> tuple[Amounts, Amounts]:
