@@ -6,7 +6,7 @@ import pytest
 import tailwatch
 from tests.support.contracts import QUICK, TOMORROW, closes, market, option, rows
 from tests.support.engines import alerts, pages
-from tests.support.trading_day import marks
+from tests.support.trading_day import hour, marks, opened, play, trade
 
 CONTRACTS = {"P": option(), "CLH4": {"type": "future", "series": "CL", "expiry": "2024-02-20"}}
 LAST = {"SPX": 100, "VIX": 20, "CL": 70, "EURUSD": 1.1}
@@ -24,8 +24,8 @@ class Desk:
 
     def play(self, *steps, flush=True):
         events = []
-        for hour, symbol, *figures in steps:
-            ts = TOMORROW + pd.Timedelta(hours=hour)
+        for hours, symbol, *figures in steps:
+            ts = TOMORROW + pd.Timedelta(hours=hours)
             if len(figures) == 1:
                 events += self.monitor.tick(symbol, ts, *figures)
             else:
@@ -178,3 +178,18 @@ def test_an_option_that_was_quoted_beside_a_bad_close_gets_its_volatility_back(t
 def test_a_symbol_that_joins_while_a_close_waits_is_the_same_after_a_restart(tmp_path):
     steps = [(9, "SPX", 101), (9, "CL", 71), (33, "CL", 72), (34, "CL", 5, None), (35, "SPX", 99)]
     assert Desk({"SPX": 10}).play(*steps) == Desk({"SPX": 10}, tmp_path / "saved").play(*steps)
+
+
+@pytest.mark.parametrize("closed_at", [1, 2], ids=["before the retraction", "after it"])
+def test_a_trade_that_is_marked_while_the_bad_close_waits_is_booked_again_too(closed_at):
+    run = opened(positions={"A": 10, "B": 1})
+    events = play(
+        run, ("A", hour(9), 100.0), ("B", hour(9), 50.0), ("A", hour(10), 50.0), flush=False
+    )
+    run.with_books(run.engine.advance("A", hour(24) + 60))
+    for number, step in enumerate([trade("A", hour(25), 30), ("A", hour(26), 101.0)], 1):
+        events += play(run, step, flush=False) + run.portfolios.advance(hour(24 + number))
+        if number == closed_at:
+            events += run.with_books(run.engine.advance("B", hour(24) + 60))
+    events += play(run, ("A", hour(27), 102.0))
+    assert total(events) == pytest.approx(30 * 2)
