@@ -132,7 +132,7 @@ class PartitionAssignment:
         while not self._ending.is_set():
             if self.runner.checkpoint_due(every) and not bulk.locked():
                 async with bulk:
-                    await self.runner.checkpoint()
+                    await self.runner.checkpoint(paced=True)
             self._saved_at = time.monotonic()
             await self._pause(_SWEEP_SECONDS)
 

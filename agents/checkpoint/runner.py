@@ -34,9 +34,10 @@ log = logging.getLogger(__name__)
 # Large snapshots are spaced to this rate, which costs about 2% of a core.
 _SNAPSHOT_BYTES_A_SECOND = 2e6
 _LONGEST_SPACING = 60.0
+_CHUNK_PAUSE = 0.025
 _LONGEST_TURN = 0.005
 _SLOW_STEP = 0.1
-# A step takes more records than usual only if they should cost no more CPU time than this.
+# A step takes more records than usual only if they should take no longer than this.
 _STEP_SECONDS = 0.2
 # A step beside the event loop is taken for work, not for a stall, for this many stall timeouts.
 _PATIENCE = 5
@@ -174,14 +175,15 @@ class Runner:
         spacing = max(every, min(held / _SNAPSHOT_BYTES_A_SECOND, _LONGEST_SPACING))
         return time.time() - self.partition_state.snapshot_at >= spacing
 
-    async def checkpoint(self) -> None:
+    async def checkpoint(self, paced: bool = False) -> None:
+        """One that is `paced` leaves time for ticks while it is written."""
         await self._collect(self.stage.owed())  # So that the state has its results too.
         try:
-            await self._checkpoint()
+            await self._checkpoint(paced)
         finally:
             self._saving = False
 
-    async def _checkpoint(self) -> None:
+    async def _checkpoint(self, paced: bool) -> None:
         # 1. Take the state and its offset together.
         async with self._stepping:
             if self._timers or self._torn or not self._unsaved:
@@ -195,7 +197,7 @@ class Runner:
         await self._clients.outbox.acknowledged()
         # 3. Write it. Until its last record lands, the snapshot before it stands.
         await self.log.hold()
-        await self.log.write_snapshot(data, digests)
+        await self.log.write_snapshot(data, digests, _CHUNK_PAUSE if paced else 0.0)
         self._saving, self.symbol_list.stored = False, symbols
         self.partition_state.snapshot_at = taken_at
         self.partition_state.snapshot_bytes = sum(map(len, data))
@@ -223,9 +225,9 @@ class Runner:
             until = min(end, self._timers[0].offset) if self._timers else end
             low, high = (bisect_left(records, at, key=_OFFSET) for at in (self.offset, until))
             if low < high:
-                started = time.thread_time()
+                started = time.monotonic()
                 await self._run(self.stage.handle(records[low:high]))
-                self._size_next_step(high - low, time.thread_time() - started)
+                self._size_next_step(high - low, time.monotonic() - started)
                 self._timestamp = records[high - 1].timestamp
             self.offset, self._unsaved = until, True
             await self._apply_recovered_timers()

@@ -8,7 +8,7 @@ import msgspec
 from aiokafka.errors import KafkaError
 
 from tailwatch.agents.checkpoint import state_format
-from tailwatch.agents.checkpoint.state_format import Claim, Entry, Recovered, TimerEvent
+from tailwatch.agents.checkpoint.state_format import Chunk, Claim, Entry, Recovered, TimerEvent
 from tailwatch.agents.checkpoint.state_store import StateStore
 from tailwatch.agents.kafka.adapter.batches import Partition
 from tailwatch.agents.kafka.outbox import WriteFailed
@@ -56,9 +56,15 @@ class StateLog:
     async def write_timer(self, timer: TimerEvent) -> None:
         await self._append(timer)
 
-    async def write_snapshot(self, data: bytes | list[bytes], symbols: bytes = b"") -> None:
+    async def write_snapshot(
+        self, data: bytes | list[bytes], symbols: bytes = b"", pause: float = 0.0
+    ) -> None:
+        """`pause` is the seconds between two chunks."""
         dead, self._earlier, self._current = self._earlier, self._current, []
-        for entry in state_format.snapshot_entries(data, dead + self._earlier, symbols):
+        entries = state_format.snapshot_entries(data, dead + self._earlier, symbols)
+        for place, entry in enumerate(entries):
+            if place and pause and isinstance(entry, Chunk):
+                await asyncio.sleep(pause)
             await self._append(entry)
         await self._send([(key, None) for key in dead])
 

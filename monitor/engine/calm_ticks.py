@@ -24,7 +24,7 @@ Places = NDArray[np.int64]
 Steps = Iterator[list[Arrival]]
 
 # With fewer, copying the instruments into rows and back costs more than it saves.
-_FEWEST_TICKS, _FEWEST_A_SYMBOL = 100, 4
+_FEWEST_TICKS, _FEWEST_A_SYMBOL = 250, 4
 _PLAIN_A_STEP, _EVENTFUL_A_STEP = 1000, 64
 
 # An instrument's row begins with these, and goes on with a `PricePath` for each of its series.
