@@ -91,11 +91,11 @@ def slow_snapshots():
     """Of ticks, once there is a symbol in one."""
     write = StateLog.write_snapshot
 
-    async def stuck(log, data, symbols=b""):
+    async def stuck(log, data, symbols=b"", pause=0.0):
         if symbols:
             print("saving", flush=True)
             await asyncio.sleep(600)
-        await write(log, data, symbols)
+        await write(log, data, symbols, pause)
 
     StateLog.write_snapshot = stuck
 

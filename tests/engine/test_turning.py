@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tailwatch.monitor.engine import engine as engine_module
+from tailwatch.monitor.engine.instrument.instrument import Instrument
 from tailwatch.monitor.engine.instrument.plain_bars import turn_bar
 from tailwatch.monitor.market.ticks import BarClose, Dividend
 from tailwatch.monitor.state import encode
@@ -54,3 +55,29 @@ def test_on_any_stream_the_events_and_the_state_are_the_same(seed, monkeypatch):
     monkeypatch.setattr(engine_module, "turn_bar", lambda *given: False)
     assert short == taken()
     assert sum(turns) > 30
+
+
+@pytest.mark.parametrize("seed", range(len(SETTINGS)))
+def test_so_they_are_with_many_ticks_in_each_grace(seed, monkeypatch):
+    random, waited, only_waits = np.random.default_rng(seed), [], Instrument._only_waits
+    ticks = [
+        (ts + random.uniform(-2, 25) * bool(n), price * random.normal(1, 0.0004) if n else price)
+        for ts, price in stream(random)[:150]
+        for n in range(8)
+    ]
+
+    def taken():
+        run = engine(bars=["5m", "1h"], **SETTINGS[seed] | {"grace": 20, "window": 100})
+        events = [event for tick in ticks for event in run.tick("X", *tick)]
+        return [event.to_json() for event in events], encode(run.snapshot())
+
+    def counted(*given):
+        waited.append(only_waits(*given))
+        return waited[-1]
+
+    monkeypatch.setattr(Instrument, "_only_waits", counted)
+    short = taken()
+    for shortcut in ("_only_waits", "_is_calm"):
+        monkeypatch.setattr(Instrument, shortcut, lambda *given: False)
+    assert short == taken()
+    assert sum(waited) > 30

@@ -1,6 +1,7 @@
 """One instrument: puts its ticks in event-time order and hands them to its series."""
 
 import math
+from operator import itemgetter
 
 from msgspec import field
 
@@ -121,7 +122,10 @@ class Instrument:
         return self.state.outside_hours
 
     def tick(self, ts: float, price: float, message: bytes | None, out: list[Event]) -> None:
-        state, extremes, price = self.state, self.extremes_of(price), float(price)
+        state = self.state
+        if state.early and self._only_waits(ts, price, state.early):
+            return state.waiting.append((ts, price, message))
+        extremes, price = self.extremes_of(price), float(price)
         if refusal := refuse_price(price, self.settings.returns == "absolute"):
             self.reject((ts, price, message), refusal, out)
             return self._page_if_held(ts, price, out)
@@ -301,14 +305,44 @@ class Instrument:
                 if (bar := series.state.bars.open) and bar.end == end:
                     series.close(state.latest, state.price, out)
             waiting, state.waiting = state.waiting, []
-            for tick in sorted(waiting, key=lambda tick: tick[0]):
-                if tick[0] >= self._first_end():
-                    state.waiting.append(tick)
-                else:
-                    self._take(tick, out)
+            self.until = -math.inf
+            for tick in sorted(waiting, key=itemgetter(0)):
+                self._take_waiting(tick, out)
             if state.early:
                 state.early.end(self.series)
                 state.early = None
+
+    def _only_waits(self, ts: float, price: float, early: EarlyAlerts) -> bool:
+        """Whether a tick in a bar's grace needs no more than a place in the queue."""
+        state, end, calendar = self.state, self._first_end(), self._calendar
+        return (
+            ts - self.settings.grace < end < ts < state.latest + _LEAP
+            and type(price) is float
+            and 1 / LARGEST_PRICE < price < LARGEST_PRICE
+            and early.floor <= price <= early.ceiling
+            and not state.leap
+            and len(state.waiting) < _MOST_WAITING
+            and (calendar is None or (self.series[0].length < DAY and calendar.is_open(ts)))
+        )
+
+    def _take_waiting(self, tick: Held, out: list[Event]) -> None:
+        state, (ts, price, _) = self.state, tick
+        if self._is_calm(ts, price):
+            if not (self.low <= price <= self.high and ts < self.sample_at):
+                self.measure(ts, price)
+            state.latest, state.price = ts, price
+        elif ts >= self._first_end():
+            state.waiting.append(tick)
+        else:
+            self._take(tick, out)
+            self.set_bounds()
+
+    def _is_calm(self, ts: float, price: float) -> bool:
+        return (
+            self.state.latest <= ts < self.until
+            and self.floor < price < self.ceiling
+            and not (self.held or self.state.extremes)
+        )
 
     def _take(self, tick: Held, out: list[Event]) -> None:
         state = self.state
