@@ -1,12 +1,10 @@
 """The benchmarks' market: many symbols with full windows, and one tick per message."""
 
 import asyncio
-import io
 import math
 import os
 import subprocess
 import sys
-import tarfile
 import time
 from collections.abc import Iterable
 from functools import cache
@@ -126,8 +124,7 @@ class Market:
         """Only the release's own benchmark can write snapshots that it reads."""
         cluster, command = self.cluster, ["git", "archive", COMMIT, "benchmarks", "tests", "deploy"]
         archive = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-            tar.extractall(cluster.folder, filter="data")
+        subprocess.run(["tar", "-x", "-C", cluster.folder], input=archive, check=True)
         (cluster.folder / "tests" / "__init__.py").touch()  # Or today's would be found first.
         given = [cluster.broker.address, cluster.name, len(self.symbols), self.now, cluster.folder]
         subprocess.run(

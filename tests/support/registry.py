@@ -5,7 +5,6 @@ import hashlib
 import json
 import subprocess
 import sys
-import tarfile
 import threading
 import urllib.error
 import urllib.request
@@ -42,8 +41,7 @@ def _jar():
             goal = ["dependency:copy-dependencies", f"-DoutputDirectory={partial}"]
             subprocess.run([program("mvn"), "-q", "-B", "-f", POM, *goal], check=True)
             (packed,) = partial.glob("*.tar.gz")
-            with tarfile.open(packed) as archive:
-                archive.extractall(partial, filter="data")
+            subprocess.run(["tar", "--no-same-owner", "-xzf", packed, "-C", partial], check=True)
             packed.unlink()
             partial.rename(folder)
     return next(folder.glob("*-runner.jar"))
