@@ -125,7 +125,11 @@ def _after_a_close(cluster: Cluster, drivers: list[str], snapshot_every: float) 
     marks.warm(cluster, np.random.default_rng(1), days_ago=1)
     cluster.configure(kafka=kafka, bars="1d", books={"b": book | {"drivers": drivers}})
     cluster.start_worker().ready()
-    eventually(lambda: len(cluster.records("members")) > 8, "the worker's clock")
+    # A worker that resumes from a snapshot lets ten seconds pass before its clock.
+    eventually(
+        lambda: b'"watermarks"' in b"".join(r.value for r in cluster.records("members")),
+        "the worker's clock",
+    )
     yesterday = time.time() // DAY * DAY - 1
     cluster.send((symbol, ts, 100.0) for ts in (yesterday, time.time()) for symbol in symbols)
     closed = eventually(lambda: cluster.records("books"), "the close")[0].timestamp / 1000
