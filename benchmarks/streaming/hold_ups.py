@@ -126,10 +126,7 @@ def _after_a_close(cluster: Cluster, drivers: list[str], snapshot_every: float) 
     cluster.configure(kafka=kafka, bars="1d", books={"b": book | {"drivers": drivers}})
     cluster.start_worker().ready()
     # A worker that resumes from a snapshot lets ten seconds pass before its clock.
-    eventually(
-        lambda: b'"watermarks"' in b"".join(r.value for r in cluster.records("members")),
-        "the worker's clock",
-    )
+    eventually(lambda: len(_watermarks(cluster)) == _DEFAULTS["partitions"], "the worker's clock")
     yesterday = time.time() // DAY * DAY - 1
     cluster.send((symbol, ts, 100.0) for ts in (yesterday, time.time()) for symbol in symbols)
     closed = eventually(lambda: cluster.records("books"), "the close")[0].timestamp / 1000
@@ -156,13 +153,18 @@ def _after_a_close(cluster: Cluster, drivers: list[str], snapshot_every: float) 
 
 def _longest_gap(cluster: Cluster, since: float) -> float:
     """Between two watermarks of one partition's prices."""
+    every = _watermarks(cluster).values()
+    return max(b - a for times in every for a, b in pairwise(times) if a > since)
+
+
+def _watermarks(cluster: Cluster) -> dict[members.Source, list[float]]:
     passed: dict[members.Source, list[float]] = {}
     for record in cluster.records("members"):
         if isinstance(message := members.decode(record.value), members.Watermarks):
             for source, at in message.passed:
-                if source[0] == "ticks" and at > since:
+                if source[0] == "ticks":
                     passed.setdefault(source, []).append(at)
-    return max(b - a for times in passed.values() for a, b in pairwise(times))
+    return passed
 
 
 def takeover(new_cluster: NewCluster) -> None:
