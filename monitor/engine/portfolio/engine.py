@@ -11,6 +11,7 @@ from tailwatch.monitor.config.settings import Settings
 from tailwatch.monitor.engine.admission import rejected
 from tailwatch.monitor.engine.instrument.quotes import Quote
 from tailwatch.monitor.engine.portfolio.books.book import Book, BookState
+from tailwatch.monitor.engine.portfolio.books.leaving import let_go
 from tailwatch.monitor.engine.portfolio.books.ledger import Position
 from tailwatch.monitor.engine.portfolio.books.positions import PositionChange
 from tailwatch.monitor.engine.portfolio.groups.group import Group, GroupState
@@ -215,7 +216,7 @@ class PortfolioEngine:
         """Open a book again without the members that are leaving, and go on with its closes."""
         events: list[Event] = []
         while isinstance(book := self._aggregators[aggregator], Book) and book.leaving:
-            book.let_go()
+            let_go(book)
             self._open(self._specs[aggregator], book.state)
             events += self._aggregators[aggregator].release(until)
         return events

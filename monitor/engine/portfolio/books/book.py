@@ -23,6 +23,7 @@ from tailwatch.monitor.engine.portfolio.books.jumps import (
     ProvisionalJumps,
     without_jumps,
 )
+from tailwatch.monitor.engine.portfolio.books.leaving import unused_members
 from tailwatch.monitor.engine.portfolio.books.ledger import (
     Ledger,
     LedgerState,
@@ -55,7 +56,6 @@ from tailwatch.monitor.pricing.contract import Fitted
 from tailwatch.monitor.stats.portfolio.residuals import JointResiduals
 
 _WARM_UP_WAIT = 60.0
-_LINGER = 3600.0  # A symbol that was traded this lately is likely to be traded again.
 _ANOTHER_BOOK = 0.25  # The share of VaR that trades may change within a run of losses.
 
 
@@ -197,36 +197,8 @@ class Book(Aggregator):
         rows = self.alignment.release(until)
         while not self.leaving and (row := next(rows, None)):
             events += self._step(row)
-            self.leaving = [] if row.past else self._unused(row)
+            self.leaving = [] if row.past else unused_members(self, row)
         return events
-
-    def let_go(self) -> None:
-        state, aligned = self.state, self.alignment.state
-        rows = [*(aligned.rows[ts] for ts in sorted(aligned.rows)), aligned.arrears]
-        for symbol in self.leaving:
-            held = (bar for row in rows for bar in row.get(symbol, ()))
-            bars = [*filter(None, [state.bars[symbol], *held])]
-            clock, place = self.spec.clocks[symbol], self.spec.members.index(symbol)
-            state.former[symbol] = FormerMember.of(clock, self.residuals, place, bars)
-            state.former[symbol].quote = self.intraday.tape.drop(symbol)
-        state.unlisted = [symbol for symbol in state.unlisted if symbol not in self.leaving]
-
-    def _unused(self, row: AlignedBars) -> list[str]:
-        """The unlisted members that nothing rests on. A book with none left could not close."""
-        state, contracts = self.state, self.spec.contracts
-        if not state.unlisted:
-            return []
-        used = {*self.settings.members}
-        for position in self.foreseen():
-            used.update(self.needs(position))
-        lately = {*state.jumps}
-        for ledger in self.ledgers.values():
-            used.update(*map(contracts.used_by, ledger.state.pending))
-            traded = (s for s, x in ledger.state.applied.items() if x.ts > row.as_of - _LINGER)
-            lately.update(*map(contracts.used_by, traded))
-        used |= lately.difference(row.missing)
-        unused = [s for s in dict.fromkeys(state.unlisted) if s not in used and state.bars.get(s)]
-        return unused if len(unused) < len(self.spec.members) else []
 
     @property
     def wait(self) -> float:
