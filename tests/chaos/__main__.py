@@ -55,6 +55,7 @@ def run(broker, folder, seed):
         return False
     finally:
         cluster.close()
+        broker.mend_all()  # Or one failed schedule would fail the next.
     seconds = time.monotonic() - started
     print(
         f"  {events} events, all right; {repeats} identical repeats; {seconds:.0f} s",

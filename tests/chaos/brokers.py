@@ -59,6 +59,10 @@ class ThreeBrokers:
             broker.start()
         self._failed.remove(node)
 
+    def mend_all(self):
+        for node in sorted(self._failed):
+            self.mend(node)
+
     def wait_for_leaders(self):
         """Until each partition has a leader, and just its replicas that are well are in sync."""
 

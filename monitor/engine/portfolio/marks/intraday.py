@@ -13,6 +13,7 @@ from tailwatch.monitor.engine.portfolio.books.positions import PositionChange
 from tailwatch.monitor.engine.portfolio.books.restatements import Stake
 from tailwatch.monitor.engine.portfolio.books.view import BookView
 from tailwatch.monitor.engine.portfolio.books.watch import BookWatch
+from tailwatch.monitor.engine.portfolio.marks.early_trades import EarlyTrade, set_back
 from tailwatch.monitor.engine.portfolio.marks.marker import Marker, MarkerState
 from tailwatch.monitor.engine.portfolio.marks.market_clock import (
     LONGEST_DELAY,
@@ -48,6 +49,7 @@ class Intraday:
         self.state, self._ledgers, self._watch, self._jumps = state, ledgers, watch, jumps
         self._settings, self._stakes, self._closed_at = close.settings, stakes, close.ts
         self.tape = Tape(close.spec.clocks, close.settings.mark_every, state.tape)
+        self._early: list[EarlyTrade] = []  # From just before a close until just after it.
         self._clock = MarketClock(state.arrivals)
         state.tape.changes = [change for change in state.tape.changes if change.book in ledgers]
         self.marker = Marker(close, ledgers, watch, jumps, stakes, state.marker)
@@ -103,6 +105,7 @@ class Intraday:
             self.marker.note(items)
         elif items and self.marker.take(items, as_of) and on_time:
             events += self._publish(as_of)
+        self._early = set_back(state.marker.early, state.marker.dealings, as_of)
         return events
 
     def after_close(self, close: BookView, row: float, live: bool, spans_night: bool) -> None:
@@ -112,15 +115,23 @@ class Intraday:
         self._closed_at, state.tape.owed = close.ts, live and self.is_past(close.ts)
         # The close has booked these at its own prices, and they go on from there.
         carried = [
-            each.change.at_last_price()
+            EarlyTrade(each.change.at_last_price(), None)
             for each in state.marker.dealings.values()
             if each.change.ts > close.ts
         ]
-        before = state.marker
+        carried += self._early
+        before, self._early = state.marker, []
         fits = before.fits.after(close.ts)
         state.marker = MarkerState(before.prices, fits=fits, jumps=before.jumps)
         self.marker = Marker(
-            close, self._ledgers, self._watch, self._jumps, self._stakes, state.marker, carried
+            close,
+            self._ledgers,
+            self._watch,
+            self._jumps,
+            self._stakes,
+            state.marker,
+            carried,
+            self.tape.next_close,
         )
 
     def _marks_before(self, until: float) -> Iterator[list[Event]]:
@@ -134,7 +145,8 @@ class Intraday:
     def _mark(self, ts: float) -> list[Event]:
         items, next_close = self.tape.take(ts), self.tape.next_close
         self.marker.reach(ts)
-        moved = self.marker.take(items) or self.state.tape.owed or ts >= self.state.tape.due
+        moved = self.marker.take(items, next_close=next_close)
+        moved = moved or self.state.tape.owed or ts >= self.state.tape.due
         for item in items:
             if isinstance(item, PositionChange) and item.ts <= next_close < math.inf:
                 self._ledgers[item.book].forget_before(item)

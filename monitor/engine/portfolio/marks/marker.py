@@ -1,7 +1,7 @@
 """Marks one book to market, from its last close."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -29,10 +29,11 @@ from tailwatch.monitor.engine.portfolio.events import BookBreach, BookMark, Flag
 from tailwatch.monitor.engine.portfolio.marks.artefacts import Artefacts
 from tailwatch.monitor.engine.portfolio.marks.blotter import Blotter, Dealings, Key, Trade
 from tailwatch.monitor.engine.portfolio.marks.contract_fits import LiveFits, LiveFitsState
+from tailwatch.monitor.engine.portfolio.marks.early_trades import EarlyTrade, EarlyTrades
 from tailwatch.monitor.engine.portfolio.marks.live_jumps import LiveJump, LiveJumps
 from tailwatch.monitor.engine.portfolio.marks.prices import UNADJUSTED, LivePrices, adjustment
 from tailwatch.monitor.events import Alert, Event, moment
-from tailwatch.monitor.state import State
+from tailwatch.monitor.state import State, copied
 from tailwatch.monitor.stats.portfolio.risk import ROUNDING
 
 # A symbol that was not listed takes a moment to reach its book.
@@ -48,6 +49,7 @@ class MarkerState(State):
     # The last mark kept an alert back, which even a print at the same price may confirm.
     withheld: bool = False
     jumps: dict[str, LiveJump] = {}
+    early: dict[Key, EarlyTrades] = {}
 
 
 class Marker:
@@ -64,20 +66,23 @@ class Marker:
         jumps: Mapping[str, ProvisionalJump],
         stakes: Mapping[str, Stake],
         state: MarkerState,
-        carried: Iterable[PositionChange] = (),
+        carried: Sequence[EarlyTrade] = (),
+        next_close: float = math.inf,
     ) -> None:
         """`carried` are changes that were marked before this close came, but are after it."""
         self._published, self._watch, self._jumps, self.state = close, watch, jumps, state
         self._live_jumps, self.due = LiveJumps(close, jumps, state.jumps), math.inf
-        self._ledgers, self._stakes, self._carried = ledgers, stakes, list(carried)
+        self._ledgers, self._stakes = ledgers, stakes
         self._trades: list[Trade] = []
-        if self._carried:
-            quotes, state.prices = state.prices, {}
+        if carried:
+            quotes = state.prices
             fits, state.fits = state.fits, LiveFitsState()
             later = self._live_jumps.rewind()
-            self.take(self._carried)
+            for change, prices in carried:
+                self._go_back_to(prices or {})
+                self.take([change], next_close=math.inf if prices is None else next_close)
             state.fits = fits
-            del self._fits, self._blotter
+            self._go_back_to({})
             self.take(quote for each in quotes.values() for quote in each)
             self._trades.clear()
             self._live_jumps.restore(later)
@@ -130,7 +135,12 @@ class Marker:
             if isinstance(item, Quote) and contract(item.symbol).quoted:
                 self.state.fits.note(item)
 
-    def take(self, items: Iterable[Quote | PositionChange], close: float = math.inf) -> bool:
+    def take(
+        self,
+        items: Iterable[Quote | PositionChange],
+        close: float = math.inf,
+        next_close: float = math.inf,
+    ) -> bool:
         """True if they call for a mark. A change at the very time of a `close` is the close's."""
         prices, blotter, moved = self._prices, self._blotter, False
         members = self._close.snapshot.places
@@ -138,7 +148,7 @@ class Marker:
         for item in items:
             if isinstance(item, PositionChange):
                 moved |= self._fit(quoted) or item.ts < close
-                self._trades += filter(None, [blotter.trade(item)])
+                self._trades += filter(None, [self._trade(item, next_close)])
                 continue
             if item.symbol not in members and self._fits.takes(item.symbol):
                 quoted.append(item)
@@ -164,6 +174,30 @@ class Marker:
         self._trades += booked
         return moved or bool(booked)
 
+    def _trade(self, change: PositionChange, next_close: float) -> Trade | None:
+        state, key = self.state, (change.book, change.symbol)
+        if change.ts <= next_close and key not in state.early:
+            return self._blotter.trade(change)
+        if key not in state.early:
+            state.early[key] = EarlyTrades(copied(state.dealings.get(key)))
+        trade, after = self._blotter.trade(change), state.dealings[key]
+        contracts, position = self._close.spec.contracts, after.position
+        needed = [*contracts.used_by(change.symbol), *sorted(self._close.settings.rates)]
+        for currency in (position.currency, position.funding):
+            needed += contracts.rates(currency, self._close.settings)
+        prices = {symbol: [*state.prices[symbol]] for symbol in needed if symbol in state.prices}
+        is_fitted = change.price is None and bool(contracts.contract(change.symbol).quoted)
+        state.early[key].add(EarlyTrade(change, prices), after, is_fitted)
+        return trade
+
+    def _go_back_to(self, prices: dict[str, list[Quote]]) -> None:
+        self.state.prices = prices
+        self._forget_the_close()
+
+    def _forget_the_close(self) -> None:
+        for name in _FROM_THE_CLOSE:
+            vars(self).pop(name, None)
+
     def _screen(self, quote: Quote, last: float) -> bool:
         """Follow a member's jumps. True if the close has proved bad, and was made again."""
         symbol, jumps = quote.symbol, self._live_jumps
@@ -175,8 +209,7 @@ class Marker:
             self._blotter.retract(symbol, jump)
             self._fits.refit(symbol, jump.ts)
         if is_news:
-            for name in _FROM_THE_CLOSE:
-                vars(self).pop(name, None)
+            self._forget_the_close()
         return is_news
 
     def _fit(self, quotes: list[Quote]) -> bool:
