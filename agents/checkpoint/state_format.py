@@ -115,7 +115,8 @@ def recover(records: Sequence[Record], where: str) -> Recovered:
             timers.append((entry, in_place))
         elif isinstance(entry, Manifest):
             chunks = [live[each] for each in _keys_before(name, entry.chunks) if each in live]
-            if not in_place and any(chunk.in_place for chunk in chunks):
+            # A worker that was frozen may write one after its chunks have been deleted.
+            if not in_place and any(each.in_place for each in chunks or live.values()):
                 continue
             data = b"".join(each.entry.data for each in chunks if isinstance(each.entry, Chunk))
             if chunks and zlib.crc32(data) == entry.checksum:
